@@ -1,0 +1,1 @@
+"""What every layer uses: errors, lenient value types and safe text."""

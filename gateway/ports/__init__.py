@@ -1,0 +1,1 @@
+"""Serial, TCP and hidraw ports behind one small interface."""

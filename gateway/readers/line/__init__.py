@@ -1,0 +1,1 @@
+"""Any reader that prints one id a line."""

@@ -1,0 +1,142 @@
+"""Readers that print ids as text: cutting the stream into lines, and a line into a sighting."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from gateway.basics.text import is_spelt_like_dashed_uid, parse_hex
+from gateway.readers.wire import Noise
+from gateway.tags.iso15693 import chips
+from gateway.tags.model import Family, Sighting
+
+LONGEST_LINE = 255  # bytes; Home Assistant holds no longer state
+LINE_PATIENCE_S = 1.0  # Bluetooth in power save can hold the rest of a line for 500 ms
+NOISE_PATIENCE_S = 0.05  # the silence after which noise is over
+
+UID_SIZES = {
+    Family.ISO15693: (8,),
+    Family.ISO14443A: (4, 7, 10),
+    Family.ISO14443B: (4,),
+    Family.TAGIT: (4,),
+    Family.PICOTAG: (8,),
+    Family.TIRIS: (8,),
+    Family.EM4100: (5,),
+    Family.EPC_GEN2: (12,),
+}
+
+_ENDS = re.compile(rb"[\r\n]")
+_FRAMING = b"\x02\x03"  # many readers wrap their lines in STX and ETX
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    text: str
+    after_noise: bool = False  # its start may be lost
+    head: str = ""  # text without a line end that came some time before, and may be its start
+
+
+class LineDecoder:
+    """Lines that end in CR, LF or both. `mid_line`: the stream may start inside a line."""
+
+    def __init__(self, mid_line: bool = False) -> None:
+        self._buffer = b""
+        self._broken = mid_line
+        self._head = ""
+
+    @property
+    def patience(self) -> float | None:
+        text, damaged = _readable_end(self._buffer)
+        if self._broken or damaged:
+            return NOISE_PATIENCE_S
+        return LINE_PATIENCE_S if text else None
+
+    def feed(self, data: bytes) -> list[Line | Noise]:
+        *ended, rest = _ENDS.split(self._buffer + data)
+        found = [item for line in ended for item in self._finish(line)]
+        # One byte more than the longest line is enough to know that it was too long.
+        self._buffer = rest[-LONGEST_LINE - 1 :]
+        return found
+
+    def flush(self) -> list[Line | Noise]:
+        text, damaged = _readable_end(self._buffer)
+        self._head = "" if damaged or self._broken else (self._head + text)[-LONGEST_LINE:]
+        self._buffer, self._broken = b"", False
+        return [Noise()] if text or damaged else []
+
+    def interrupt(self) -> None:
+        """Bytes that were no text came between: what follows may have lost its start."""
+        self._buffer, self._broken, self._head = b"", True, ""
+
+    def _finish(self, line: bytes) -> list[Line | Noise]:
+        text, damaged = _readable_end(line)
+        broken, head = self._broken, self._head
+        self._broken, self._head = False, ""
+        if len(line) > LONGEST_LINE:
+            return [Noise()]
+        found: list[Line | Noise] = [Noise()] if damaged else []
+        if text.strip():
+            found.append(Line(text, damaged or broken, head))
+        return found
+
+
+def _readable_end(line: bytes) -> tuple[str, bool]:
+    """The text after the last byte that is no text, and whether there was such a byte."""
+    text = line.strip(_FRAMING).decode(errors="surrogateescape")
+    start = len(text)
+    while start and (text[start - 1].isprintable() or text[start - 1] == "\t"):
+        start -= 1
+    return text[start:], start > 0
+
+
+def read_line(line: Line, parse: Callable[[str], Sighting | None]) -> Sighting | None:
+    """None for noise, and for what may be only the end of an id."""
+    sighting = parse(line.text)
+    if sighting is None or sighting.family is Family.ISO15693:  # its shape shows that it is whole
+        return sighting
+    if line.after_noise or (line.head and parse(line.head + line.text)):
+        return None
+    return sighting
+
+
+def hex_sighting(
+    text: str, byte_order: str, families: Collection[Family], raw: str
+) -> Sighting | None:
+    """The tag that this hex names, if it is a whole UID of one of these families."""
+    try:
+        return uid_sighting(parse_hex(text), byte_order, families, raw)
+    except ValueError:
+        return None
+
+
+def uid_sighting(
+    printed: bytes, byte_order: str, families: Collection[Family], raw: str
+) -> Sighting | None:
+    fitting = [family for family in families if len(printed) in UID_SIZES.get(family, ())]
+    uid = printed[::-1] if byte_order == "lsb" else printed
+    if Family.ISO15693 in fitting:
+        # E0 at just one end is the top of the UID, whatever the setting says.
+        for candidate in (uid, uid[::-1]):
+            if candidate[0] == 0xE0:
+                return chips.sighting(candidate, raw=raw)
+        fitting.remove(Family.ISO15693)
+    if not fitting or not any(uid):
+        return None
+    return Sighting(fitting[0] if len(fitting) == 1 else Family.UNKNOWN, uid, raw=raw)
+
+
+def decimal_sighting(
+    text: str, raw: str, family: Family = Family.UNKNOWN, partial_uid: bool = False
+) -> Sighting | None:
+    if not (text.isascii() and text.isdigit() and text.strip("0")):
+        return None
+    return Sighting(family, text=text, decimal=text, raw=raw, partial_uid=partial_uid)
+
+
+def text_sighting(
+    text: str, raw: str, family: Family = Family.UNKNOWN, partial_uid: bool = False
+) -> Sighting | None:
+    """Anyone can print or write text, so it may not pass for another tag's UID."""
+    text = text.strip()
+    if not text or not text.isprintable() or is_spelt_like_dashed_uid(text):
+        return None
+    return Sighting(family, text=text, raw=raw, partial_uid=partial_uid)

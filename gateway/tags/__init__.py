@@ -1,0 +1,1 @@
+"""What tags are, and how to read, write, lock and verify each kind."""

@@ -1,0 +1,237 @@
+"""Reading, writing and locking an ISO 15693 tag through any reader."""
+
+from bisect import bisect_left
+from contextlib import suppress
+from functools import cached_property
+
+from gateway.basics.errors import Code, CommandError, ReaderError
+from gateway.basics.text import name_blocks
+from gateway.tags.blocks import CHANGE_TRIES, BlockTag, Layout
+from gateway.tags.iso15693 import chips
+from gateway.tags.iso15693.link import AirLink, Iso15693Link, Register, SystemInfo, TagError
+from gateway.tags.model import Block, NoAnswer, Refused, Sighting
+from gateway.tags.tag import Tag
+
+MOST_BLOCKS = 256  # block numbers have one byte
+
+
+def open_tag(link: Iso15693Link, sighting: Sighting) -> Tag:
+    if chips.by_uid(sighting.uid or b"") is not chips.MY_D:
+        return Iso15693Tag(link, sighting)
+    return MyDTag(link, sighting) if isinstance(link, AirLink) else Tag(sighting)
+
+
+class Iso15693Tag(BlockTag):
+    def __init__(self, link: Iso15693Link, sighting: Sighting) -> None:
+        super().__init__(sighting)
+        self._link = link
+        self.chip = chips.by_uid(self.uid)
+        self.option = chips.needs_option_flag(self.uid)
+        self._block_size = self.chip.block_size
+        self._reads_multiple = self.chip.has_read_multiple
+        self._reads_status = True
+
+    @cached_property
+    def system_info(self) -> SystemInfo | None:
+        if not self.chip.has_system_info:
+            return None
+        try:
+            return self._ask_system_info()
+        except Refused:
+            return None
+        except CommandError:
+            self.fetch(0, 1)  # tells a chip that ignores the command from a tag that has gone
+        with suppress(NoAnswer, Refused):
+            return self._link.system_info(self.uid)
+        return None
+
+    def find_layout(self) -> Layout:
+        told = self.system_info or SystemInfo()
+        self.chip = chips.by_ic_reference(self.uid, told.ic_reference) or self.chip
+        self._reads_multiple &= self.chip.has_read_multiple
+        self._block_size = self.chip.block_size or told.block_size
+        count = self.chip.block_count or told.block_count
+        if count is None:
+            count = self._count_blocks()
+            self.chip = chips.by_size(self.uid, count) or self.chip
+        size = self._block_size or len(self.fetch(0, 1)[0].data)
+        user = self.chip.user or range(count)
+        return Layout(self.chip.name, size, count, range(user.start, min(user.stop, count)))
+
+    def info(self) -> dict[str, object]:
+        if self.system_info is None:
+            self.fetch(0, 1)  # a layout from the table does not show that the tag is there
+        told = self.system_info or SystemInfo()
+        return super().info() | {
+            "afi": told.afi,
+            "dsfid": told.dsfid,
+            "ic_reference": told.ic_reference,
+        }
+
+    def fetch(self, first: int, count: int) -> list[Block]:
+        found: list[Block] = []
+        while len(found) < count:
+            found += self._fetch_some(first + len(found), count - len(found))
+        return found
+
+    def locked_among(self, blocks: range) -> list[int] | None:
+        locked = super().locked_among(blocks)
+        if locked is not None:
+            return locked
+        with suppress(Refused):
+            return [number for number in blocks if self._ask_lock_status(number)]
+        return None
+
+    def store(self, block: int, data: bytes) -> None:
+        self._link.write_block(self.uid, block, data, self.option)
+
+    def send_lock(self, block: int) -> None:
+        self._link.lock_block(self.uid, block, self.option)
+
+    def check_lockable(self, blocks: range) -> None:
+        if cannot := [number for number in blocks if number not in self.chip.lockable]:
+            raise CommandError(
+                Code.UNSUPPORTED,
+                f"A {self.chip.name} cannot lock {name_blocks(cannot)}; nothing was locked.",
+            )
+
+    def refusal(self, block: int, refused: Refused) -> CommandError:
+        if refused.code == TagError.LOCKED:
+            return CommandError(Code.LOCKED, f"Block {block} is locked.")
+        return super().refusal(block, refused)
+
+    def write_register(self, register: Register, value: int) -> None:
+        self._read_register(register)
+        if not self._takes(register, value):
+            # NXP chips give one error for everything, and some readers pass on none.
+            raise CommandError(Code.LOCKED, f"The {register.name} is locked: it does not change.")
+
+    def lock_register(self, register: Register) -> None:
+        """No command shows this lock, so the proof is that another value does not stick."""
+        value = self._read_register(register)
+        self.touched = True
+        with suppress(NoAnswer, Refused, ReaderError):
+            self._link.lock_register(self.uid, register, self.option)
+        if self._takes(register, value ^ 1):
+            self.write_register(register, value)
+            raise CommandError(Code.VERIFY_FAILED, f"The {register.name} can still be changed.")
+
+    def _takes(self, register: Register, value: int) -> bool:
+        for _ in range(CHANGE_TRIES):
+            self.touched, acknowledged = True, False
+            with suppress(NoAnswer, Refused, ReaderError):
+                self._link.write_register(self.uid, register, value, self.option)
+                acknowledged = True
+            if self._read_register(register) == value:
+                return True
+            if acknowledged:
+                raise CommandError(
+                    Code.VERIFY_FAILED,
+                    f"The tag acknowledged a new {register.name}, but does not show it.",
+                )
+        return False
+
+    def _read_register(self, register: Register) -> int:
+        value = None
+        if self.system_info is not None:
+            with suppress(Refused):
+                told = self._ask_system_info()
+                value = told.afi if register is Register.AFI else told.dsfid
+        if value is None:
+            raise CommandError(
+                Code.UNSUPPORTED,
+                f"This tag does not show its {register.name} on this reader, "
+                "so a change could not be read back.",
+            )
+        return value
+
+    def _ask_system_info(self) -> SystemInfo:
+        return self.ask(lambda: self._link.system_info(self.uid))
+
+    def _ask_lock_status(self, block: int) -> bool:
+        return self.ask(lambda: self._link.lock_status(self.uid, block, 1))[0]
+
+    def _fetch_some(self, first: int, count: int) -> list[Block]:
+        size = self._block_size
+        if count > 1 and size and self._reads_multiple:
+            count = min(count, self._link.most_answer_bytes // (size + 1), MOST_BLOCKS - first)
+            try:
+                if count > 1:
+                    blocks = self._link.read_blocks(
+                        self.uid, first, count, size, self._reads_status
+                    )
+                    self.reached = True
+                    return blocks
+            except (NoAnswer, Refused, ReaderError):
+                self._reads_multiple = False
+        try:
+            return [self._read_one(first)]
+        except Refused as refused:
+            if refused.code == TagError.NO_SUCH_BLOCK:
+                raise CommandError(Code.OUT_OF_RANGE, f"This tag has no block {first}.") from None
+            raise CommandError(
+                Code.AUTH_FAILED, f"The tag refuses to show block {first}; it may need a password."
+            ) from None
+
+    def _read_one(self, number: int) -> Block:
+        if number >= MOST_BLOCKS:
+            raise Refused(TagError.NO_SUCH_BLOCK)
+        try:
+            block = self.ask(lambda: self._read_sized(number, self._reads_status))
+        except Refused:
+            if not self._reads_status:
+                raise
+            block = self.ask(lambda: self._read_sized(number, False))
+            self._reads_status = False
+        self._block_size = len(block.data)
+        return block
+
+    def _read_sized(self, number: int, status: bool) -> Block:
+        block = self._read_block(number, status)
+        if self._block_size not in (None, len(block.data)):
+            raise NoAnswer
+        return block
+
+    def _read_block(self, number: int, status: bool) -> Block:
+        return self._link.read_block(self.uid, number, status)
+
+    def _count_blocks(self) -> int:
+        """For a chip that does not tell its size: the first block that cannot be read."""
+        self.fetch(0, 1)
+        return bisect_left(range(MOST_BLOCKS), True, lo=1, key=self._is_missing)
+
+    def _is_missing(self, number: int) -> bool:
+        for _ in range(2):
+            try:
+                self._read_sized(number, self._reads_status)
+            except Refused:
+                return True
+            except NoAnswer:
+                self.fetch(0, 1)  # silence means "missing" only while the tag is still there
+            else:
+                return False
+        return True
+
+
+class MyDTag(Iso15693Tag):
+    """Infineon's my-d: 8-byte pages, behind a custom command."""
+
+    _CUSTOM, _READ, _WRITE = 0xA0, 0x10, 0x30
+    _SERVICE_PAGES = 3
+
+    def __init__(self, link: AirLink, sighting: Sighting) -> None:
+        super().__init__(link, sighting)
+        self._air = link
+
+    def find_layout(self) -> Layout:
+        count = self._count_blocks()
+        return Layout(self.chip.name, 8, count, range(self._SERVICE_PAGES, count))
+
+    def locked_among(self, blocks: range) -> list[int] | None:
+        return None
+
+    def store(self, block: int, data: bytes) -> None:
+        self._air.request(self._CUSTOM, self.uid, bytes([self._WRITE, block, 0]) + data)
+
+    def _read_block(self, number: int, status: bool) -> Block:
+        return Block(self._air.request(self._CUSTOM, self.uid, bytes([self._READ, number, 0])))
