@@ -11,6 +11,11 @@ TagFactory = Callable[[bytes | None], VirtualTag]
 # One row a module. Each has `CHIPS`, a dict from chip name to a factory that takes a UID or None.
 _MODULES = [
     "iso15693",
+    "type2",
+    "classic",
+    "iso14443_4",
+    "iso14443b",
+    "em4100",
 ]
 
 
