@@ -1,0 +1,1 @@
+"""NDEF messages on NFC Type 2 and Type 5 tags, and on MIFARE Classic."""

@@ -1,0 +1,112 @@
+"""The TLVs around a message: finding it, and laying out a new one. No I/O.
+
+An address counts bytes in the memory that holds the TLVs.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from gateway.tags.ndef.errors import BrokenMessage
+
+PADDING, LOCK_CONTROL, MEMORY_CONTROL, MESSAGE, PROPRIETARY, TERMINATOR = 0, 1, 2, 3, 0xFD, 0xFE
+EMPTY = bytes([MESSAGE, 0, TERMINATOR])
+
+_LONG = 0xFF  # as a length: two more bytes hold it
+_LONGEST = 0xFFFE
+_CONTROL_LENGTH = 3
+
+Read = Callable[[Sequence[int]], bytes]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where the message's TLV is, or can go."""
+
+    room: Sequence[int]  # from its type byte to the end of the area, less reserved bytes
+    value: Sequence[int] = ()  # the message now in it
+    foreign: bool = False  # there is no message, and there are bytes that a new one would replace
+
+    @property
+    def capacity(self) -> int:
+        """The longest message that fits. A full area needs no terminator."""
+        room = len(self.room)
+        return max(0, min(room - 2, _LONG - 1), min(room - 4, _LONGEST))
+
+    @property
+    def length_at(self) -> int:
+        """While this one byte is 0 the message is empty, whichever form its length has."""
+        return self.room[1]
+
+    def lay_out(self, message: bytes) -> dict[int, int]:
+        """Bytes by address, for a message within `capacity`."""
+        size = len(message)
+        length = bytes([size]) if size < _LONG else bytes([_LONG]) + size.to_bytes(2, "big")
+        whole = bytes([MESSAGE]) + length + message + bytes([TERMINATOR])
+        return dict(zip(self.room, whole, strict=False))
+
+    def after(self) -> Sequence[int]:
+        """The addresses that follow the message now in it."""
+        return self.room[self.room.index(self.value[-1]) + 1 :] if self.value else self.room[2:]
+
+
+def find(read: Read, area: range, has_controls: bool) -> Slot:
+    """Reads no further than the length of the first message. Raises BrokenMessage."""
+    rest = free = after_controls(read, area, has_controls)
+    foreign = False
+    while (rest := _skip_padding(read, rest)) and (kind := read(rest[:1])[0]) != TERMINATOR:
+        value, following = _split(read, rest)
+        if kind == MESSAGE:
+            return Slot(rest, value)
+        if has_controls and _is_control(kind, value):
+            following = _without_reserved(following, kind, read(value))
+        elif kind != PROPRIETARY:
+            foreign = True
+        rest = following
+        if not foreign:
+            free = rest
+    return Slot(free, foreign=foreign)
+
+
+def after_controls(read: Read, area: range, has_controls: bool) -> Sequence[int]:
+    """The area without its leading control TLVs, and without the bytes that those reserve."""
+    free: Sequence[int] = area
+    while has_controls and len(rest := _skip_padding(read, free)) >= 2 + _CONTROL_LENGTH:
+        kind = read(rest[:1])[0]
+        if kind not in (LOCK_CONTROL, MEMORY_CONTROL) or read(rest[1:2])[0] != _CONTROL_LENGTH:
+            break
+        free = _without_reserved(rest[5:], kind, read(rest[2:5]))
+    return free
+
+
+def _is_control(kind: int, value: Sequence[int]) -> bool:
+    return kind in (LOCK_CONTROL, MEMORY_CONTROL) and len(value) == _CONTROL_LENGTH
+
+
+def _skip_padding(read: Read, rest: Sequence[int]) -> Sequence[int]:
+    skipped = 0
+    while rest:
+        # Ever longer steps, so that an area of zeros does not cost an exchange a block.
+        piece = read(rest[: skipped if skipped >= 4 else 1])
+        zeros = len(piece) - len(piece.lstrip(bytes([PADDING])))
+        rest, skipped = rest[zeros:], skipped + zeros
+        if zeros < len(piece):
+            break
+    return rest
+
+
+def _split(read: Read, rest: Sequence[int]) -> tuple[Sequence[int], Sequence[int]]:
+    """The value of the TLV that `rest` starts with, and what follows it."""
+    start, length = 2, int.from_bytes(read(rest[1:2]), "big")
+    if length == _LONG:
+        start, length = 4, int.from_bytes(read(rest[2:4]), "big")
+    if start + length > len(rest):
+        raise BrokenMessage("a length reaches past the end of its memory")
+    return rest[start : start + length], rest[start + length :]
+
+
+def _without_reserved(rest: Sequence[int], kind: int, value: bytes) -> Sequence[int]:
+    position, size, shape = value
+    first = ((position >> 4) << (shape & 0x0F)) + (position & 0x0F)
+    size = size or 256
+    reserved = range(first, first + ((size + 7) // 8 if kind == LOCK_CONTROL else size))
+    return [address for address in rest if address not in reserved]

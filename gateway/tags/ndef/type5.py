@@ -1,0 +1,79 @@
+"""NFC Forum Type 5: ISO 15693 with a capability container (CC) at the start of block 0."""
+
+from gateway.basics.errors import Code, CommandError
+from gateway.tags.iso15693.tag import MOST_BLOCKS, Iso15693Tag
+from gateway.tags.ndef import tlv
+from gateway.tags.ndef.area import Area, Consent, Mapping, Memory, is_blank
+from gateway.tags.ndef.errors import BrokenMessage
+
+_MAGIC, _MAGIC_OF_LARGE_TAGS = 0xE1, 0xE2
+_VERSION_1, _VERSION_2, _NO_WRITING = 0x40, 0x80, 0x03
+_READS_MULTIPLE, _NEEDS_OPTION_FLAG = 0x01, 0x10
+_SHORT_CC, _LONG_CC, _SIZE_UNIT = 4, 8, 8
+
+
+class Type5(Mapping):
+    def __init__(self, tag: Iso15693Tag) -> None:
+        self._tag = tag
+        self.memory = Memory(tag)
+
+    def find_area(self) -> Area | None:
+        chip = self._tag.chip
+        if chip.block_size and chip.has_read_multiple:
+            self.memory.get([0, 1])  # the message's length comes in the same exchange
+        size = len(self.memory.block(0))
+        everything = Area(self.memory, range(MOST_BLOCKS), size, range(MOST_BLOCKS * size))
+        magic, access, units, _ = everything.read(range(_SHORT_CC))
+        if magic not in (_MAGIC, _MAGIC_OF_LARGE_TAGS):
+            return None
+        if access >= _VERSION_2:
+            raise BrokenMessage("its capability container is of an unknown version")
+        start = _SHORT_CC if units else _LONG_CC
+        units = units or int.from_bytes(everything.read([6, 7]), "big")
+        if not units:
+            raise BrokenMessage("its capability container gives no size")
+        # Some count the CC into the size. Their area ends with user memory, which a write heeds.
+        span = everything.span[start : start + units * _SIZE_UNIT]
+        return Area(self.memory, everything.blocks, size, span, bool(access & _NO_WRITING))
+
+    def plan_format(self, consent: Consent) -> Area:
+        layout = self._tag.layout
+        if 0 not in layout.user:
+            raise self._tag.unsupported("given an NDEF message")
+        span = range(_SHORT_CC, _SHORT_CC + self._units() * _SIZE_UNIT)
+        area = Area(self.memory, range(2 * MOST_BLOCKS), layout.block_size, span)
+        area = area.within_user_memory()
+        ours = area.patched(self._formatted())
+        self.check_writable(area, list(ours))
+        found = self.memory.get(layout.user)
+        if not all(is_blank(data) or data == ours.get(n) for n, data in found.items()):
+            consent.check_overwrite("data that is not NDEF")
+        return area
+
+    def format(self, area: Area) -> None:
+        for number, data in reversed(area.patched(self._formatted()).items()):  # the CC last
+            self.memory.put({number: data})
+
+    def make_read_only(self, area: Area) -> list[int]:
+        blocks = range(area.block_at(area.span[-1]) + 1)
+        self._tag.check_lockable(blocks)
+        locked = self._tag.locked_among(blocks)
+        if locked is None:
+            raise self._tag.unsupported("locked, since it does not show its locks,")
+        if area.block_at(1) not in locked:
+            self.memory.put(area.patched({1: area.read([1])[0] | _NO_WRITING}))
+        return self._tag.lock(0, len(blocks)).blocks
+
+    def _units(self) -> int:
+        """Counts the CC in, as NXP does: readers of either convention then see all the message."""
+        layout = self._tag.layout
+        if units := min(0xFF, len(layout.user) * layout.block_size // _SIZE_UNIT):
+            return units
+        raise CommandError(Code.UNSUPPORTED, "This tag is too small for NDEF.")
+
+    def _formatted(self) -> dict[int, int]:
+        chip = self._tag.chip
+        features = _READS_MULTIPLE if chip.name and chip.has_read_multiple else 0
+        features |= _NEEDS_OPTION_FLAG if self._tag.option else 0
+        container = bytes([_MAGIC, _VERSION_1, self._units(), features])
+        return dict(enumerate(container + tlv.EMPTY + bytes(1)))
