@@ -42,6 +42,8 @@ class ClassicLink(TypeALink):
     """A reader with the MIFARE Classic cipher."""
 
     has_key_store = False
+    # False where a key that authenticates may be the card's key with its bytes reversed.
+    key_order_confirmed = True
 
     @abstractmethod
     def authenticate(self, uid: bytes, block: int, key: Key) -> None:

@@ -1,0 +1,119 @@
+"""Which Type 2 chip a tag is, and where that chip keeps its locks and its password."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+PAGE_SIZE = 4
+LOCK_PAGE = 2
+CC_PAGE = 3
+FIRST_USER_PAGE = 4
+FIRST_DYNAMIC_PAGE = 16  # the pages below have a lock bit each
+SECTOR_PAGES = 256
+MOST_PAGES = 4 * SECTOR_PAGES
+NDEF_MAGIC = 0xE1
+
+ReadPage = Callable[[int], bytes | None]  # None: the tag is there, and refuses
+
+
+@dataclass(frozen=True, slots=True)
+class Chip:
+    name: str | None
+    pages: int
+    user_end: int  # the page after user memory
+    lock_page: int | None = None  # holds the dynamic lock bits
+    pages_per_bit: int | None = None  # None where the grouping is in doubt
+    auth0: tuple[int, int] | None = None  # the page and byte that name the first guarded page
+    secret: range = range(0)  # pages that hold a password or a key
+    hidden: int = 0  # this many pages at the end can never be read
+    # Pages that would be locks or configuration, if this is the other chip that it looks like.
+    suspect: range = range(0)
+
+    @property
+    def user(self) -> range:
+        return range(FIRST_USER_PAGE, self.user_end)
+
+    @property
+    def dynamic(self) -> range:
+        return range(FIRST_DYNAMIC_PAGE, self.user_end)
+
+    @property
+    def readable(self) -> int:
+        return self.pages - self.hidden
+
+
+def _with_password(name: str, pages: int, pages_per_bit: int | None) -> Chip:
+    """These end with their dynamic locks, if any, two configuration pages, password and PACK."""
+    config = pages - 4
+    lock_page = config - 1 if pages_per_bit else None
+    secret = range(config + 2, pages)
+    return Chip(name, pages, lock_page or config, lock_page, pages_per_bit, (config, 3), secret)
+
+
+ULTRALIGHT = Chip("ultralight", 16, 16)
+ULTRALIGHT_EV1_11 = _with_password("ultralight-ev1-11", 20, None)
+ULTRALIGHT_EV1_21 = _with_password("ultralight-ev1-21", 41, 2)
+ULTRALIGHT_C = Chip("ultralight-c", 48, 40, 40, None, (42, 0), range(44, 48), hidden=4)
+NTAG203 = Chip("ntag203", 42, 40, 40)
+NTAG213 = _with_password("ntag213", 45, 2)
+NTAG215 = _with_password("ntag215", 135, 16)
+NTAG216 = _with_password("ntag216", 231, 16)
+
+# By product type, major version and size. Clones have another vendor, so that is left out.
+_BY_VERSION = {
+    (0x03, 0x01, 0x0B): ULTRALIGHT_EV1_11,
+    (0x03, 0x01, 0x0E): ULTRALIGHT_EV1_21,
+    (0x04, 0x01, 0x0F): NTAG213,
+    (0x04, 0x01, 0x11): NTAG215,
+    (0x04, 0x01, 0x13): NTAG216,
+}
+_BY_READABLE = {
+    chip.readable: chip for chip in (ULTRALIGHT, ULTRALIGHT_C, NTAG203, *_BY_VERSION.values())
+}
+_BY_FACTORY_CC = {0x12: NTAG213, 0x3E: NTAG215, 0x6D: NTAG216}
+
+
+def by_version(version: bytes) -> Chip | None:
+    return _BY_VERSION.get((version[2], version[4], version[6])) if len(version) == 8 else None
+
+
+def by_reading(read: ReadPage) -> Chip:
+    """The chip, from where its readable pages end. Page 0 must be readable.
+
+    A password can end them early. Then the chip's own AUTH0, or else its CC, gives it away.
+    """
+    count = _count_readable(read)
+    for chip in _BY_VERSION.values():
+        if chip.auth0 and chip.auth0[0] < count < chip.pages:
+            page = read(chip.auth0[0])
+            if page and page[chip.auth0[1]] == count and count <= chip.auth0[0] + 3:
+                return chip
+    cc = read(CC_PAGE) or bytes(PAGE_SIZE)
+    size = cc[2] if cc[0] == NDEF_MAGIC else 0
+    claimed_end = FIRST_USER_PAGE + size * 8 // PAGE_SIZE
+    alike, claimed = _BY_READABLE.get(count), _BY_FACTORY_CC.get(size)
+    if alike and (claimed is None or claimed_end <= alike.user_end or count >= claimed.pages):
+        return alike
+    if claimed and count < claimed.pages:
+        return replace(claimed, suspect=range(alike.user_end, count) if alike else range(0))
+    user_end = claimed_end if size and claimed_end <= count else FIRST_DYNAMIC_PAGE
+    return Chip(None, max(count, FIRST_DYNAMIC_PAGE), user_end)
+
+
+def stranger(chip: Chip) -> Chip:
+    """A chip of a known size whose version is not the known one: its locks may differ."""
+    return replace(chip, name=None, lock_page=None, pages_per_bit=None)
+
+
+def _count_readable(read: ReadPage) -> int:
+    """Goes up through the known sizes, since a refusal costs more than an answer."""
+    low = 1
+    for size in (*sorted(_BY_READABLE), *range(SECTOR_PAGES, MOST_PAGES, SECTOR_PAGES)):
+        if read(size) is None:
+            break
+        low = size + 1
+    else:
+        size = MOST_PAGES
+    if low == size or read(size - 1) is not None:
+        return size
+    return bisect_left(range(size - 1), True, lo=low, key=lambda page: read(page) is None)
