@@ -115,6 +115,12 @@ def cascade_levels(uid: bytes) -> list[bytes]:
     return [level + bytes([reduce(xor, level, 0)]) for level in (*levels, uid)]
 
 
+def has_crc(frame: bytes) -> bool:
+    """Requests and anticollision frames go without a CRC, and so do their answers."""
+    anticollision = 2 <= len(frame) < 7 and frame[0] in SELECT_CODES
+    return not anticollision and frame not in (REQA, WUPA)
+
+
 def crc_a(data: bytes) -> bytes:
     """The two bytes that follow a frame on the air."""
     crc = 0x6363
@@ -202,8 +208,7 @@ def _broadcast(field: Field, frame: bytes) -> tuple[list[bytes], float]:
     tags = field.reachable(Iso14443aTag)
     writes = sum(tag.writes for tag in tags)
     answers = [answer for tag in tags if (answer := tag.transceive(frame))]
-    anticollision = len(frame) in range(2, 7) and frame[0] in SELECT_CODES
-    crc = 0 if frame in (REQA, WUPA) or anticollision else 2
+    crc = 2 if has_crc(frame) else 0
     seconds = GAP_S + BYTE_S * (len(frame) + crc)
     if sum(tag.writes for tag in tags) > writes:
         seconds += WRITE_S
