@@ -16,6 +16,9 @@ _MODULES = [
     "iso14443_4",
     "iso14443b",
     "em4100",
+    "tagit",
+    "picotag",
+    "tiris",
 ]
 
 
