@@ -39,6 +39,10 @@ def _stripped(value: object) -> object:
     return value.strip() if isinstance(value, str) else value
 
 
+def _text(value: object) -> object:
+    return str(value) if type(value) is int else _stripped(value)
+
+
 def _word(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -74,18 +78,20 @@ Natural = Annotated[int, Field(ge=0), BeforeValidator(_number)]
 Byte = Annotated[int, Field(ge=0, le=255), BeforeValidator(_number)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Flag = Annotated[bool, AS_WORD]
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_stripped)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 Hex = Annotated[bytes, BeforeValidator(_hex), PlainSerializer(to_hex)]
 SecretHex = Annotated[
     bytes, BeforeValidator(lambda value: _Secret(_hex(value))), PlainSerializer(lambda _: MASK)
 ]
 
 
-def explain(error: ValidationError, model: type[BaseModel], noun: str) -> Iterator[str]:
+def explain(
+    error: ValidationError, model: type[BaseModel], noun: str, under: str = ""
+) -> Iterator[str]:
     """One "key: cause" for each mistake. Values are never quoted, since they can be secret."""
     for problem in error.errors(include_url=False):
         path = problem["loc"]
-        key = ".".join(printable(str(part), 40) for part in path)
+        key = ".".join(printable(str(part), 40) for part in (under, *path) if part != "")
         cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
         cause = re.sub(r"^(Data|String|Value|List|Tuple|Frozenset) should", "must", cause)
         cause = cause.replace(" after validation", "").replace("valid ", "").rstrip(".")

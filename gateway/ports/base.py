@@ -16,7 +16,7 @@ class Waker:
 
     def __init__(self) -> None:
         self._fd = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
-        self._closing = threading.Lock()
+        self._closing = threading.RLock()  # a signal handler may wake while its thread does
 
     def fileno(self) -> int:
         return self._fd

@@ -118,6 +118,13 @@ class Driver(ABC, Generic[S]):
         waker.wait(deadline - monotonic())
         return []
 
+    def probe(self) -> None:
+        """Raises ReaderError unless a reader that repeats its tags is alive and still reporting.
+
+        Called before its silence is taken for a departure. One that cannot be asked does nothing.
+        """
+        return
+
     def tend(self) -> float:
         """Does timed work that is due, and says when to be called next (monotonic).
 

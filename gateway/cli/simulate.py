@@ -1,0 +1,90 @@
+"""rfid-gateway simulate"""
+
+import os
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from gateway.basics.text import printable, to_hex
+from gateway.cli.options import on_stop_signal
+from gateway.sim.field import Field
+from gateway.sim.host import PtyHost
+from gateway.sim.readers import SIMULATORS, make_reader
+from gateway.sim.tags import make_tag
+from gateway.sim.tags.base import VirtualTag
+
+_USAGE = "Type: add CHIP[:UID], remove [UID], or press (a PUK's button). Ctrl-C stops."
+
+
+@click.command()
+@click.argument("driver", type=click.Choice(list(SIMULATORS)))
+@click.option(
+    "--link", required=True, type=click.Path(path_type=Path), help="Where to link the pty."
+)
+@click.option("--tag", "tags", multiple=True, metavar="CHIP:UID", help="A tag in the field.")
+def simulate(driver: str, link: Path, tags: tuple[str, ...]) -> None:
+    """Run one simulated reader on a pty, until stopped.
+
+    Lines on standard input move tags: "add CHIP[:UID]", "remove [UID]" and "press".
+
+    \b
+    Example:
+      rfid-gateway simulate gis --link /tmp/gis --tag icode-slix:E00401500752EEC5
+    """
+    host = PtyHost(make_reader(driver, Field()), link)
+    shelf: dict[str, VirtualTag] = {}  # a tag that comes back has kept its memory
+    stopped = threading.Event()
+    on_stop_signal(stopped.set)
+    try:
+        for spec in tags:
+            _add(host, shelf, spec)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--tag") from None
+    try:
+        with host:
+            click.echo(f"A simulated {driver} reader is at {link}. {_USAGE}")
+            threading.Thread(target=_obey, args=(host, shelf), daemon=True).start()
+            while not stopped.wait(0.5):
+                host.check()
+    except OSError as error:
+        raise click.ClickException(f"cannot link {link}: {error.strerror or error}") from None
+
+
+def _add(host: PtyHost, shelf: dict[str, VirtualTag], spec: str) -> None:
+    chip, _, uid = spec.partition(":")
+    tag = make_tag(chip.lower(), uid or None)
+    if tag.family not in host.reader.families:
+        raise ValueError(f"This reader cannot see {chip}, which is of the family {tag.family}.")
+    host.field.add(shelf.setdefault(f"{tag.chip}:{to_hex(tag.uid)}", tag))
+    click.echo(f"In the field: {tag.chip}:{to_hex(tag.uid)}")
+
+
+def _obey(host: PtyHost, shelf: dict[str, VirtualTag]) -> None:
+    with suppress(OSError):  # no terminal
+        if os.tcgetpgrp(0) != os.getpgrp():
+            return  # reading it from the background would stop the process
+    # Unbuffered, because a thread that holds the buffer's lock would abort the exit.
+    with open(0, "rb", buffering=0, closefd=False) as lines:
+        for line in lines:
+            verb, _, argument = line.decode(errors="replace").strip().partition(" ")
+            try:
+                _do(host, shelf, verb, argument.strip())
+            except ValueError as error:
+                click.echo(printable(str(error)), file=sys.stderr)
+
+
+def _do(host: PtyHost, shelf: dict[str, VirtualTag], verb: str, argument: str) -> None:
+    if verb == "add":
+        _add(host, shelf, argument)
+    elif verb == "remove":
+        for tag in host.field.tags:
+            if argument.upper().replace("-", "") in ("", to_hex(tag.uid)):
+                host.field.remove(tag)
+                click.echo(f"Removed: {tag.chip}:{to_hex(tag.uid)}")
+    elif verb == "press" and (press := getattr(host.reader, "press", None)):
+        host.call(press)
+    elif verb:
+        raise ValueError(_USAGE)

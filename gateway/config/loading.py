@@ -1,0 +1,175 @@
+"""From plain tables to settings, with every mistake reported at once."""
+
+import os
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import SecretStr, ValidationError
+
+from gateway.basics.errors import ConfigError
+from gateway.basics.logs import LogSettings
+from gateway.basics.text import did_you_mean, parse_hex, printable, to_hex
+from gateway.basics.values import Fields, explain
+from gateway.config import sources
+from gateway.config.settings import GatewaySettings, Settings, topic_name
+from gateway.config.sources import Table
+from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
+from gateway.readers import DRIVERS, load_driver
+from gateway.readers.settings import ReaderSettings
+
+F = TypeVar("F", bound=Fields)
+
+TLS_PORT = 8883
+PASSWORD_CREDENTIAL = "mqtt-password"
+_SECTIONS = [field.name for field in fields(Settings)]
+_FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
+
+
+def load(path: Path) -> Settings:
+    """The environment wins over the file. Relative paths start at the file's folder."""
+    try:
+        return from_tables(sources.read_file(path), path.parent, sources.read_environment())
+    except ConfigError as error:
+        raise ConfigError(*(f"{path}: {problem}" for problem in error.problems)) from None
+
+
+def from_tables(tables: Table, folder: Path, overrides: Table | None = None) -> Settings:
+    return _Loader(folder).load(tables, overrides or {})
+
+
+class _Loader:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder.absolute()
+        self._problems: list[str] = []
+
+    def load(self, tables: Table, overrides: Table) -> Settings:
+        tables = sources.merged(self._sections(tables), self._sections(overrides, named=False))
+        gateway = self._validated(
+            GatewaySettings, "gateway", self._with_paths(tables["gateway"], ("state_dir",))
+        )
+        log = self._validated(LogSettings, "log", tables["log"])
+        mqtt = self._mqtt(tables["mqtt"])
+        discovery = self._validated(HomeAssistantSettings, "homeassistant", tables["homeassistant"])
+        readers, tags = self._readers(tables["readers"]), self._tags(tables["tags"])
+        if self._problems or not (gateway and log and mqtt and discovery):
+            raise ConfigError(*self._problems)
+        return Settings(gateway, log, mqtt, discovery, readers, tags)
+
+    def _problem(self, key: str, cause: str) -> None:
+        self._problems.append(f"{printable(key, 120)}: {cause}")
+
+    def _sections(self, tables: Table, named: bool = True) -> Table:
+        sections: Table = {name: {} for name in _SECTIONS}
+        for name, table in tables.items():
+            if name not in sections:
+                hint = did_you_mean(name, _SECTIONS) or " A key belongs under a table like [mqtt]."
+                self._problem(name, f"there is no such table.{hint}")
+            elif isinstance(table, dict):
+                sections[name] = table
+            else:
+                self._problem(name, f"must be a table, as in [{name}].")
+        sections["readers"] = self._by_topic_name(sections["readers"], named)
+        return sections
+
+    def _by_topic_name(self, readers: Table, named: bool) -> Table:
+        found: Table = {}
+        for name, table in readers.items():
+            try:
+                key = topic_name(name)
+            except ValueError as error:
+                self._problem(f"readers.{name}", f"its name {error}.")
+                continue
+            if not isinstance(table, dict):
+                self._problem(f"readers.{name}", "each reader is a table, as in [readers.door].")
+            elif key in found:
+                self._problem(f"readers.{name}", f'another reader is "{key}" in topics too.')
+            else:
+                found[key] = {"name": name, **table} if named else table
+        return found
+
+    def _validated(self, model: type[F], key: str, table: Table) -> F | None:
+        try:
+            return model.model_validate(table)
+        except ValidationError as error:
+            self._problems += explain(error, model, "setting", key)
+            return None
+
+    def _with_paths(self, table: Table, keys: tuple[str, ...]) -> Table:
+        return table | {
+            key: self._folder / os.path.expanduser(table[key].strip())
+            for key in keys
+            if isinstance(table.get(key), str) and "\0" not in table[key]
+        }
+
+    def _mqtt(self, table: Table) -> MqttSettings | None:
+        table = self._with_paths(table, _FILE_KEYS)
+        if "ca_file" in table or "cert_file" in table:
+            table.setdefault("tls", True)
+        credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+        if credentials and "username" in table and not {"password", "password_file"} & set(table):
+            with suppress(OSError):
+                if (credential := Path(credentials, PASSWORD_CREDENTIAL)).stat().st_size:
+                    table["password_file"] = credential
+        mqtt = self._validated(MqttSettings, "mqtt", table)
+        if mqtt is None:
+            return None
+        found: Table = {"port": TLS_PORT} if mqtt.tls and "port" not in table else {}
+        for key in _FILE_KEYS:
+            if path := getattr(mqtt, key):
+                try:
+                    text = sources.read_text(path)
+                except (OSError, ValueError) as error:
+                    cause = getattr(error, "strerror", None) or "it is not text"
+                    self._problem(f"mqtt.{key}", f"cannot read {path}: {cause.lower()}.")
+                else:
+                    if key == "password_file":
+                        found["password"] = SecretStr(text.rstrip("\n"))
+        return mqtt.model_copy(update=found)
+
+    def _readers(self, tables: Table) -> dict[str, ReaderSettings]:
+        readers: dict[str, ReaderSettings] = {}
+        ports: dict[str, str] = {}
+        for name, table in tables.items():
+            if reader := self._reader(f"readers.{name}", {"name": name, **table}):
+                readers[name] = reader
+                port = reader.port.partition("://")[2].lower() or os.path.realpath(reader.port)
+                if ports.setdefault(port, name) != name:
+                    self._problem(f"readers.{name}.port", f"{ports[port]} has this port too.")
+        return readers
+
+    def _reader(self, key: str, table: Table) -> ReaderSettings | None:
+        name = str(table.get("driver", "")).strip().lower()
+        if name not in DRIVERS:
+            cause = "must be" if "driver" in table else "is required, and is"
+            hint = did_you_mean(name, DRIVERS) if name else _misspelt("driver", table)
+            self._problem(f"{key}.driver", f"{cause} one of {', '.join(DRIVERS)}.{hint}")
+            return None
+        driver = load_driver(name)
+        reader = self._validated(driver.Settings, key, table)
+        for family in (reader and reader.families) or ():
+            if family not in driver.operations:
+                has = ", ".join(driver.operations)
+                self._problem(f"{key}.families", f"{name} has no {family}; it has {has}.")
+        return reader
+
+    def _tags(self, table: Table) -> dict[str, str]:
+        names: dict[str, str] = {}
+        for spelt, name in table.items():
+            key = spelt.strip()
+            with suppress(ValueError):
+                if len(uid := parse_hex(key)) >= 4:
+                    key = to_hex(uid)
+            if not (key and isinstance(name, str) and name.strip()):
+                self._problem(
+                    f"tags.{spelt}", 'must be an id and a name, as in "04A1B2C3" = "Fob".'
+                )
+            elif names.setdefault(key, name.strip()) != name.strip():
+                self._problem(f"tags.{spelt}", "this tag has another name already.")
+        return names
+
+
+def _misspelt(wanted: str, table: Table) -> str:
+    close = next((key for key in table if did_you_mean(key, [wanted])), None)
+    return f' You wrote "{printable(close, 40)}".{did_you_mean(close, [wanted])}' if close else ""

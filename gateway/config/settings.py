@@ -1,0 +1,54 @@
+"""The settings in force."""
+
+import os
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from gateway.basics.logs import LogSettings
+from gateway.basics.text import slug
+from gateway.basics.values import Fields, Text
+from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
+from gateway.readers.settings import ReaderSettings
+
+LONGEST_NAME = 64
+
+
+def topic_name(name: str) -> str:
+    if not 0 < len(slug(name)) <= LONGEST_NAME:
+        raise ValueError(f"needs 1 to {LONGEST_NAME} letters (a-z) or digits, for use in topics")
+    return slug(name)
+
+
+def host_id() -> str:
+    return slug(socket.gethostname().partition(".")[0]) or "gateway"
+
+
+def _default_state_dir() -> Path:
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(home, "rfid-gateway")
+
+
+class GatewaySettings(Fields):
+    id: Annotated[Text, AfterValidator(topic_name)] = Field(default_factory=host_id)
+    state_dir: Path = Field(default_factory=_default_state_dir)
+
+
+@dataclass(frozen=True)
+class Settings:
+    gateway: GatewaySettings
+    log: LogSettings
+    mqtt: MqttSettings
+    homeassistant: HomeAssistantSettings
+    readers: dict[str, ReaderSettings]  # by their names in topics
+    tags: dict[str, str]  # names, by upper-case hex or by text
+
+    @property
+    def state_dir(self) -> Path:
+        """A folder for each id, so that gateways on one machine can share a `state_dir`."""
+        return self.gateway.state_dir / self.gateway.id

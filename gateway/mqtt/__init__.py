@@ -1,0 +1,1 @@
+"""The broker link, topics and payloads, the outbox, and Home Assistant discovery."""

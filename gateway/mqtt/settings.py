@@ -1,0 +1,72 @@
+"""The [mqtt] and [homeassistant] settings."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from gateway.basics.values import Fields, Flag, Integer, Number, Text
+
+
+def _topic_prefix(text: str) -> str:
+    text = text.strip("/")
+    if not re.fullmatch(r"[\w.-]+(/[\w.-]+)*", text, re.ASCII):
+        raise ValueError("must be made of letters, digits, _ and -, with / between levels")
+    return text
+
+
+def _host(text: str) -> str:
+    if "/" in text or text.count(":") == 1 or not text.isprintable() or " " in text:
+        raise ValueError("must be a bare host name or address; port and tls are settings too")
+    return text.strip("[]").lower()
+
+
+def _protocol(value: object) -> object:
+    spelt = str(value).strip().lower()
+    return {"5.0": "5", "311": "3.1.1"}.get(spelt, spelt)
+
+
+def _password(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+TopicPrefix = Annotated[Text, AfterValidator(_topic_prefix)]
+
+
+class MqttSettings(Fields):
+    host: Annotated[Text, AfterValidator(_host)] = "127.0.0.1"
+    port: Annotated[Integer, Field(ge=1, le=65535)] = 1883
+    base_topic: TopicPrefix = "rfid"
+    max_event_age_s: Annotated[Number, Field(ge=0.5, le=3600)] = 5
+    outbox_size: Annotated[Integer, Field(ge=1, le=10_000_000)] = 100_000
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(_protocol)] = "auto"
+    username: Text | None = None
+    password: Annotated[SecretStr, BeforeValidator(_password)] | None = None
+    password_file: Path | None = None
+    tls: Flag = False
+    tls_verify: Flag = True
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _belong_together(self) -> Self:
+        if (self.ca_file or self.cert_file or self.key_file) and not self.tls:
+            raise ValueError("ca_file, cert_file and key_file need tls = true")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if self.password and self.password_file:
+            raise ValueError("give password or password_file, not both")
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("a password needs a username")
+        return self
+
+    @property
+    def address(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+class HomeAssistantSettings(Fields):
+    enabled: Flag = True
+    discovery_prefix: TopicPrefix = "homeassistant"

@@ -1,0 +1,1 @@
+"""One reader at work: its connection, the tags present, and its commands."""

@@ -1,0 +1,1 @@
+"""Commands: one file a group, and `table` that lists them."""

@@ -1,0 +1,119 @@
+"""What a command's handler works with, and how it finds the one tag that is meant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any, TypeVar, overload
+
+from gateway.basics.errors import Code, CommandError
+from gateway.basics.permissions import Permission
+from gateway.basics.text import to_hex
+from gateway.readers.driver import Driver, Identity
+from gateway.station.announcer import Announcer, Records
+from gateway.station.commands.base import TagRequest
+from gateway.station.queue import Job
+from gateway.station.watchers import Watcher
+from gateway.tags.model import Inventory, Sighting
+from gateway.tags.ndef.tag_id import tag_id_in
+from gateway.tags.tag import Tag
+
+T = TypeVar("T", bound=Tag)
+
+FLICKER_GRACE_S = 2.0  # how long past its time a command waits to learn if a tag has left
+
+
+class NotYet(Exception):
+    """The command stays in the queue, and is tried again."""
+
+
+@dataclass
+class Connection:
+    """A connected reader."""
+
+    driver: Driver[Any]
+    identity: Identity
+    watcher: Watcher
+    announcer: Announcer
+    must_reconnect: bool = False
+
+
+class Context:
+    """One attempt at one command."""
+
+    def __init__(self, connection: Connection, job: Job, begin: Callable[[], bool]) -> None:
+        self.connection = connection
+        self.driver = connection.driver
+        self.opened: Tag | None = None
+        self.took_shortcut = False
+        self._job = job
+        self._begin = begin
+
+    def allows(self, permission: Permission) -> bool:
+        return permission in self.driver.settings.allow
+
+    @property
+    def may_wait(self) -> bool:
+        return monotonic() < self._job.deadline
+
+    def field(self) -> Inventory:
+        return self.connection.watcher.field(self._job.needs_look_after)
+
+    @overload
+    def tag(self) -> Tag: ...
+
+    @overload
+    def tag(self, kind: type[T]) -> T: ...
+
+    def tag(self, kind: type[Tag] = Tag) -> Tag:
+        """Finds the tag. From here on, the command can no longer be cancelled."""
+        request, name = self._job.request, self._job.command.name
+        assert isinstance(request, TagRequest)
+        sighting = self._named(request.uid) if request.uid else self._only()
+        if not self._begin():
+            raise NotYet
+        access = request.access(self.driver.settings.access())
+        self.opened = tag = self.driver.open_tag(sighting, access)
+        listed = name in self.connection.identity.operations.get(sighting.family, ())
+        if not isinstance(tag, kind) or not (listed or self._job.command.offered_if):
+            chip = sighting.chip or sighting.family
+            raise CommandError(Code.UNSUPPORTED, f"This {chip} tag has no {name} on this reader.")
+        if request.bank and not tag.has_banks:
+            raise CommandError(Code.BAD_REQUEST, "bank: only Gen2 tags have banks.")
+        return tag
+
+    def ndef_is(self, tag: Tag, records: Records) -> None:
+        """Notes a message that was read or written, for the tag's next too quick swipe."""
+        self.connection.announcer.directory.remember(tag.uid, tag_id_in(records))
+
+    def _named(self, uid: bytes) -> Sighting:
+        watcher = self.connection.watcher
+        if self._job.may_take_shortcut and (resting := watcher.resting(uid)):
+            self.took_shortcut = True
+            return resting
+        for sighting in self.field().tags:
+            if sighting.uid == uid:
+                return sighting
+        undecided = any(tag.uid == uid for tag in watcher.flickering())
+        if self.may_wait or (undecided and self._in_grace()):
+            raise NotYet
+        raise CommandError(Code.NO_TAG, f"Tag {to_hex(uid)} is not in the field.")
+
+    def _only(self) -> Sighting:
+        field = self.field()
+        flickering = self.connection.watcher.flickering()
+        if len(field.tags) <= 1 and (flickering or field.unsure) and self._in_grace():
+            raise NotYet
+        if len(field.tags) + len(flickering) > 1 or field.unsure:
+            raise CommandError(
+                Code.SEVERAL_TAGS, "There are several tags in the field; name one with uid."
+            )
+        if field.tags:
+            return field.tags[0]
+        if self.may_wait:
+            raise NotYet
+        raise CommandError(Code.NO_TAG, "There is no tag in the field.")
+
+    def _in_grace(self) -> bool:
+        if self._job.undecided_since is None:
+            self._job.undecided_since = monotonic()
+        return self.may_wait or monotonic() < self._job.undecided_since + FLICKER_GRACE_S

@@ -1,0 +1,98 @@
+"""Finding tags, and reading, writing and locking their memory."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gateway.basics.permissions import Permission
+from gateway.basics.values import Hex, Integer, Natural
+from gateway.station.commands.base import Command, Outcome, TagRequest, Uid, WaitingRequest
+from gateway.station.commands.context import Context, NotYet
+
+BlockNumber = Annotated[Natural, Field(lt=2**32)]
+Count = Annotated[Integer, Field(ge=1, lt=2**32)]
+
+
+class Read(TagRequest):
+    block: BlockNumber | None = None
+    count: Count | None = None
+
+    @model_validator(mode="after")
+    def _count_needs_block(self) -> Self:
+        if self.count is not None and self.block is None:
+            raise ValueError("count needs block; leave both out to read all user memory")
+        return self
+
+
+class Write(TagRequest):
+    block: BlockNumber
+    data: Annotated[Hex, Field(min_length=1)]
+
+
+class Lock(TagRequest):
+    block: BlockNumber
+    count: Count = 1
+
+
+class WriteIdentity(TagRequest):
+    uid: Uid
+    data: Uid
+
+
+def inventory(context: Context, request: WaitingRequest) -> Outcome:
+    field = context.field()
+    tags = [tag for tag in field.tags if request.uid in (None, tag.uid)]
+    if not tags and context.may_wait:
+        raise NotYet
+    return {
+        "tags": [context.connection.announcer.describe(tag) for tag in tags],
+        "incomplete": bool(field.unsure) or None,
+    }
+
+
+def info(context: Context, request: TagRequest) -> Outcome:
+    tag = context.tag()
+    return {"family": tag.sighting.family, **tag.info()}
+
+
+def read(context: Context, request: Read) -> Outcome:
+    blocks = context.tag().read(request.block, request.count or 1)
+    tells_locks = all(block.locked is not None for block in blocks.values())
+    return {
+        "block": next(iter(blocks), None),
+        "count": len(blocks),
+        "data": b"".join(block.data for block in blocks.values()),
+        "locked": [n for n, block in blocks.items() if block.locked] if tells_locks else None,
+    }
+
+
+def write(context: Context, request: Write) -> Outcome:
+    context.tag().write(request.block, request.data)
+    return {"verified": True}
+
+
+def lock(context: Context, request: Lock) -> Outcome:
+    locking = context.tag().lock(request.block, request.count)
+    return {"locked": locking.blocks, "verified": locking.verified}
+
+
+def write_identity(context: Context, request: WriteIdentity) -> Outcome:
+    tag = context.tag()
+    try:
+        tag.write_identity(request.data)
+    finally:
+        if tag.touched:
+            context.connection.announcer.expect_identity(request.data)
+    return {"new_uid": request.data, "verified": True}
+
+
+COMMANDS = (
+    Command("inventory", WaitingRequest, (Permission.READ,), inventory),
+    Command("info", TagRequest, (Permission.READ,), info),
+    Command("read", Read, (Permission.READ,), read),
+    Command("write", Write, (Permission.WRITE,), write),
+    Command("lock", Lock, (Permission.LOCK,), lock),
+    Command(
+        "write_identity", WriteIdentity, (Permission.ADMIN,), write_identity, silences_scan=True
+    ),
+)
