@@ -12,22 +12,29 @@ from gateway.tags.ndef.errors import BrokenMessage
 class Memory:
     """A tag's blocks, each fetched at most once."""
 
-    def __init__(self, tag: BlockTag, blocks_a_read: int = 1) -> None:
+    def __init__(self, tag: BlockTag) -> None:
         self.tag = tag
-        self._blocks_a_read = blocks_a_read
         self._known: dict[int, bytes] = {}
 
     def get(self, numbers: Iterable[int]) -> dict[int, bytes]:
         wanted = sorted(set(numbers))
         for run in runs(number for number in wanted if number not in self._known):
-            # The blocks that come free with the last read are kept too.
-            count = len(run) + -len(run) % self._blocks_a_read
-            for number, block in enumerate(self.tag.fetch(run.start, count), run.start):
+            for number, block in zip(run, self.tag.fetch(run.start, len(run)), strict=True):
                 self._known[number] = block.data
         return {number: self._known[number] for number in wanted}
 
     def block(self, number: int) -> bytes:
         return self.get([number])[number]
+
+    def holds_only(self, ours: dict[int, bytes]) -> bool:
+        """Whether user memory is blank, but for these blocks, which a torn format can leave."""
+        found = self.get(self.tag.layout.user)
+        # Chips are delivered filled with 00 or with FF.
+        return all(set(data) in ({0}, {0xFF}) or data == ours.get(n) for n, data in found.items())
+
+    def check_writable(self, numbers: Iterable[int]) -> None:
+        for run in runs(numbers):
+            self.tag.check_writable(run)
 
     def put(self, contents: dict[int, bytes]) -> None:
         """Writes the blocks that differ, in this order, and reads them back."""
@@ -45,7 +52,6 @@ class Area:
     blocks: Sequence[int]
     block_size: int
     span: range
-    read_only: bool = False
     has_controls: bool = False
 
     def block_at(self, address: int) -> int:
@@ -87,7 +93,7 @@ class Consent:
     lock_permitted: bool = False
     uid_given: bool = False
 
-    def check_overwrite(self, found: str) -> None:
+    def check_overwrite(self, found: str = "data that is not NDEF") -> None:
         if not self.overwrite:
             raise CommandError(
                 Code.PROTECTED,
@@ -109,10 +115,19 @@ class Mapping(ABC):
     """How one kind of tag holds NDEF."""
 
     memory: Memory
+    lasting_format: str | None = None  # what formatting does that a later write cannot undo
 
     @abstractmethod
     def find_area(self) -> Area | None:
         """As the tag declares it, in the fewest exchanges. None if it is not formatted."""
+
+    def whole(self, area: Area) -> Area:
+        """All that a new message may use."""
+        return area.within_user_memory()
+
+    @abstractmethod
+    def is_read_only(self, area: Area) -> bool:
+        """What the tag declares, whether or not its locks back that."""
 
     @abstractmethod
     def plan_format(self, consent: Consent) -> Area:
@@ -125,12 +140,3 @@ class Mapping(ABC):
     @abstractmethod
     def make_read_only(self, area: Area) -> list[int]:
         """Checks, locks and reads back. Returns the locked blocks."""
-
-    def check_writable(self, area: Area, blocks: Sequence[int]) -> None:
-        for run in runs(blocks):
-            self.memory.tag.check_writable(run)
-
-
-def is_blank(data: bytes) -> bool:
-    """Chips are delivered filled with 00 or with FF."""
-    return not data.strip(b"\x00") or not data.strip(b"\xff")

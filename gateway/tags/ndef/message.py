@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 
 from gateway.basics.errors import Code, CommandError
+from gateway.tags.iso14443.classic import ClassicTag
+from gateway.tags.iso14443.type2 import Type2Tag
 from gateway.tags.iso15693.tag import Iso15693Tag, MyDTag
 from gateway.tags.ndef import tlv
 from gateway.tags.ndef.area import Area, Consent, Mapping
+from gateway.tags.ndef.classic import Classic
 from gateway.tags.ndef.errors import BrokenMessage
 from gateway.tags.ndef.records import Record, decode, encode
+from gateway.tags.ndef.type2 import Type2
 from gateway.tags.ndef.type5 import Type5
 from gateway.tags.tag import Tag
 
@@ -31,8 +35,10 @@ def write_records(tag: Tag, forms: Sequence[Sequence[Record]], consent: Consent)
         slot, formatted = _slot_to_write(area, consent), True
     message = _first_that_fits(forms, slot)
     changes = slot.lay_out(message)
-    mapping.check_writable(area, area.blocks_at(changes))
+    area.memory.check_writable(area.blocks_at(changes))
     if not formatted:
+        if mapping.lasting_format:
+            consent.check_lasting(mapping.lasting_format)
         mapping.format(area)
     _replace(area, slot, changes)
     return decode(message)
@@ -43,7 +49,7 @@ def make_read_only(tag: Tag) -> list[int]:
     mapping = _mapping(tag)
     area = mapping.find_area()
     if area is not None:
-        area = area.within_user_memory()
+        area = mapping.whole(area)
     if area is None or not decode(area.read(_slot(area).value)):
         raise CommandError(
             Code.BAD_REQUEST,
@@ -56,6 +62,10 @@ def make_read_only(tag: Tag) -> list[int]:
 def _mapping(tag: Tag) -> Mapping:
     if isinstance(tag, Iso15693Tag) and not isinstance(tag, MyDTag):
         return Type5(tag)
+    if isinstance(tag, Type2Tag):
+        return Type2(tag)
+    if isinstance(tag, ClassicTag):
+        return Classic(tag)
     raise tag.unsupported("used for NDEF")
 
 
@@ -67,11 +77,13 @@ def _area_to_write(mapping: Mapping, consent: Consent) -> Area | None:
     try:
         area = mapping.find_area()
     except BrokenMessage:
-        consent.check_overwrite("data that is not NDEF")
+        consent.check_overwrite()
         return None
-    if area is not None and area.read_only:
+    if area is None:
+        return None
+    if mapping.is_read_only(area):
         raise CommandError(Code.LOCKED, "The tag is marked read-only; nothing was written.")
-    return area and area.within_user_memory()
+    return mapping.whole(area)
 
 
 def _slot_to_write(area: Area, consent: Consent) -> tlv.Slot:
@@ -82,7 +94,7 @@ def _slot_to_write(area: Area, consent: Consent) -> tlv.Slot:
     if consent.overwrite:
         return slot
     if slot.foreign:
-        consent.check_overwrite("data that is not NDEF")
+        consent.check_overwrite()
     try:
         decode(area.read(slot.value))
     except BrokenMessage:
@@ -115,7 +127,19 @@ def _replace(area: Area, slot: tlv.Slot, changes: dict[int, int]) -> None:
     rest = area.patched(changes)
     finished = {switch: rest.pop(switch)}
     if rest != memory.get(rest):
-        if area.read(slot.room[:2]) != tlv.EMPTY[:2]:
-            memory.put({switch: area.patched(changes | {slot.length_at: 0})[switch]})
+        _empty(area, slot)
         memory.put(rest)
     memory.put(finished)
+
+
+def _empty(area: Area, slot: tlv.Slot) -> None:
+    type_at, length_at = slot.room[:2]
+    steps = [{type_at: tlv.MESSAGE, length_at: 0}]
+    if (
+        area.block_at(type_at) != area.block_at(length_at)
+        and area.read([type_at])[0] != tlv.MESSAGE
+    ):
+        # Two writes cannot be one, so a terminator hides whatever lies behind until both are made.
+        steps = [{type_at: tlv.TERMINATOR}, {length_at: 0}, {type_at: tlv.MESSAGE}]
+    for step in steps:
+        area.memory.put(area.patched(step))

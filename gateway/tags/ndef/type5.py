@@ -3,13 +3,14 @@
 from gateway.basics.errors import Code, CommandError
 from gateway.tags.iso15693.tag import MOST_BLOCKS, Iso15693Tag
 from gateway.tags.ndef import tlv
-from gateway.tags.ndef.area import Area, Consent, Mapping, Memory, is_blank
+from gateway.tags.ndef.area import Area, Consent, Mapping, Memory
 from gateway.tags.ndef.errors import BrokenMessage
 
 _MAGIC, _MAGIC_OF_LARGE_TAGS = 0xE1, 0xE2
 _VERSION_1, _VERSION_2, _NO_WRITING = 0x40, 0x80, 0x03
 _READS_MULTIPLE, _NEEDS_OPTION_FLAG = 0x01, 0x10
 _SHORT_CC, _LONG_CC, _SIZE_UNIT = 4, 8, 8
+_ACCESS_AT, _LONG_SIZE_AT = 1, (6, 7)
 
 
 class Type5(Mapping):
@@ -29,25 +30,26 @@ class Type5(Mapping):
         if access >= _VERSION_2:
             raise BrokenMessage("its capability container is of an unknown version")
         start = _SHORT_CC if units else _LONG_CC
-        units = units or int.from_bytes(everything.read([6, 7]), "big")
+        units = units or int.from_bytes(everything.read(_LONG_SIZE_AT), "big")
         if not units:
             raise BrokenMessage("its capability container gives no size")
         # Some count the CC into the size. Their area ends with user memory, which a write heeds.
         span = everything.span[start : start + units * _SIZE_UNIT]
-        return Area(self.memory, everything.blocks, size, span, bool(access & _NO_WRITING))
+        return Area(self.memory, everything.blocks, size, span)
+
+    def is_read_only(self, area: Area) -> bool:
+        return bool(area.read([_ACCESS_AT])[0] & _NO_WRITING)
 
     def plan_format(self, consent: Consent) -> Area:
         layout = self._tag.layout
         if 0 not in layout.user:
             raise self._tag.unsupported("given an NDEF message")
-        span = range(_SHORT_CC, _SHORT_CC + self._units() * _SIZE_UNIT)
-        area = Area(self.memory, range(2 * MOST_BLOCKS), layout.block_size, span)
-        area = area.within_user_memory()
+        end = min(_SHORT_CC + self._units() * _SIZE_UNIT, len(layout.user) * layout.block_size)
+        area = Area(self.memory, layout.user, layout.block_size, range(_SHORT_CC, end))
         ours = area.patched(self._formatted())
-        self.check_writable(area, list(ours))
-        found = self.memory.get(layout.user)
-        if not all(is_blank(data) or data == ours.get(n) for n, data in found.items()):
-            consent.check_overwrite("data that is not NDEF")
+        self.memory.check_writable(ours)
+        if not self.memory.holds_only(ours):
+            consent.check_overwrite()
         return area
 
     def format(self, area: Area) -> None:
@@ -60,8 +62,8 @@ class Type5(Mapping):
         locked = self._tag.locked_among(blocks)
         if locked is None:
             raise self._tag.unsupported("locked, since it does not show its locks,")
-        if area.block_at(1) not in locked:
-            self.memory.put(area.patched({1: area.read([1])[0] | _NO_WRITING}))
+        if area.block_at(_ACCESS_AT) not in locked:
+            self.memory.put(area.patched({_ACCESS_AT: area.read([_ACCESS_AT])[0] | _NO_WRITING}))
         return self._tag.lock(0, len(blocks)).blocks
 
     def _units(self) -> int:
