@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +10,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture
+def rig(tmp_path):
+    from tests.support.rig import Rig
+
+    rig = Rig(tmp_path)
+    yield rig
+    rig.close()

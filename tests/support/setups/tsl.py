@@ -1,0 +1,3 @@
+from tests.support.setups import Setup
+
+SETUPS = [Setup("puk", "puk")]
