@@ -19,6 +19,8 @@ _MODULES = [
     "tagit",
     "picotag",
     "tiris",
+    "gen2",
+    "desfire",
 ]
 
 
