@@ -138,6 +138,21 @@ def test_other_data_is_replaced_only_with_overwrite(rig):
     assert reader.command("read_ndef")["records"] == []
 
 
+@pytest.mark.parametrize("chip", ["ultralight", "mifare-classic-1k"])
+def test_a_lasting_format_needs_the_lock_permission_and_a_uid(rig, chip):
+    plain, trusted = rig.add("pn532", "plain", allow=["read", "write"]), rig.add("pn532", "trusted")
+    rig.start()
+    tag = plain.present(chip)
+    error = plain.command("write_ndef", uid=uid_of(tag), tag_id="hall")["error"]
+    assert (error["code"], 'add "lock"' in error["message"]) == ("not_allowed", True)
+    plain.take(tag)
+    trusted.present(tag)
+    error = trusted.command("write_ndef", tag_id="hall")["error"]
+    assert (error["code"], "give the tag's uid" in error["message"]) == ("not_allowed", True)
+    assert tag.writes == 0
+    assert code_of(trusted.command("write_ndef", uid=uid_of(tag), tag_id="hall")) == "ok"
+
+
 def test_a_wrong_request_is_explained_and_reaches_no_tag(rig):
     reader = rig.run("puk")
     tag = reader.present(slix(FROM_A_PHONE))

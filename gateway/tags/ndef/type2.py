@@ -15,7 +15,8 @@ from gateway.tags.ndef.errors import BrokenMessage
 
 _VERSION_1, _NO_WRITING, _SIZE_UNIT = 0x10, 0x0F, 8
 _EMPTY = {FIRST_USER_PAGE: tlv.EMPTY.ljust(PAGE_SIZE, b"\x00")}
-_FACTORY_UNITS = {"ntag215": 0x3E, "ntag216": 0x6D}  # less than they have, and what phones expect
+# The factory declares less than these have, and that is what phones expect.
+_FACTORY_UNITS = {"ntag215": 0x3E, "ntag216": 0x6D, "ntag-i2c-2k": 0xEA}
 
 
 class Type2(Mapping):

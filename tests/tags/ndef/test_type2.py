@@ -40,8 +40,9 @@ def test_formatting_writes_the_chips_size(chip, size, sends_version):
     assert bench.shows(3, f"E110{size}00" + HI)
 
 
-def test_a_chip_of_unknown_size_is_not_formatted():
-    bench = Bench("ntag-i2c-2k").load(3, "00" * 8)
+def test_a_chip_that_is_not_recognised_is_not_formatted():
+    bench = Bench("ultralight-ev1-21")
+    bench.virtual.version = bytes.fromhex("0034770109000E03")
     bench.refuses("unsupported", bench.write, text("hi"), ANYTHING)
 
 
