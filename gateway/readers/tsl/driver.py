@@ -1,12 +1,16 @@
 """The two drivers: what they share, and then what each model adds."""
 
-from typing import ClassVar, Protocol, TypeVar
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar, Protocol, TypeVar
 
 from gateway.basics.errors import ReaderError
 from gateway.basics.text import printable
-from gateway.ports.base import Port
-from gateway.readers.driver import IDENTIFY, ISO15693, MEMORY, Driver, Identity
-from gateway.readers.tsl.channel import MARKER, Channel
+from gateway.ports.base import Port, Waker
+from gateway.readers.driver import IDENTIFY, ISO15693, MEMORY, Driver, Identity, Report
+from gateway.readers.tsl.button import ButtonChannel
+from gateway.readers.tsl.channel import MARKER, Carrier, Channel
 from gateway.readers.tsl.frames import Destination, Error, Packet, PacketDecoder, ReaderCommand
 from gateway.readers.tsl.low_frequency import READ_EM4102, Em4102, Tiris
 from gateway.readers.tsl.picotag import PicoTags
@@ -16,10 +20,12 @@ from gateway.readers.wire import Wire
 from gateway.tags.model import Access, Family, Inventory, Sighting
 from gateway.tags.tag import Tag
 
+if TYPE_CHECKING:
+    from gateway.readers.native import Native
+
 S = TypeVar("S", bound=TslSettings)
 
 PUK, PPT8800 = "HF Bluetooth PUK", "PPT8800 Triband"
-ONLY_LOADER = "only the reader's loader is running. Restart the reader, or load its firmware again."
 
 _HF_OPERATIONS = {
     Family.ISO15693: ISO15693,
@@ -46,10 +52,12 @@ class Tsl(Driver[S]):
         self.iso15693 = Iso15693(channel, settings.afi, settings.subcarriers)
         self.tagit = Tagit(channel)
         self.picotags = PicoTags(channel)
+        self.tiris = Tiris(channel)
+        self.em4102 = Em4102(channel)
         # In the order of a poll, which ends on the carrier that reading an NDEF message needs.
         self._links: dict[Family, FamilyLink] = {
-            Family.EM4100: Em4102(channel),
-            Family.TIRIS: Tiris(channel),
+            Family.EM4100: self.em4102,
+            Family.TIRIS: self.tiris,
             Family.PICOTAG: self.picotags,
             Family.TAGIT: self.tagit,
             Family.ISO15693: self.iso15693,
@@ -57,16 +65,14 @@ class Tsl(Driver[S]):
         self._occupied: set[Family] = set()
 
     def recognise(self) -> str:
-        if self._firmware() is None:
-            raise ReaderError(ONLY_LOADER)
+        self._firmware()
         self._check_model()
         return self.model
 
     def connect(self) -> Identity:
-        firmware = self._firmware()
-        if firmware is None:
-            raise ReaderError(ONLY_LOADER)
-        return self._identity(firmware, self._serial())
+        firmware, serial = self._firmware(), self._serial()
+        operations = {family: self.operations[family] for family in self.families}
+        return Identity("poll", operations, self.model, firmware, serial, natives=True)
 
     def inventory(self) -> Inventory:
         if self.channel.tags_asleep:
@@ -91,16 +97,15 @@ class Tsl(Driver[S]):
             self._occupied.add(family)
         return found
 
-    def _identity(self, firmware: str | None, serial: str | None) -> Identity:
-        operations = {family: self.operations[family] for family in self.families}
-        return Identity("poll", operations, self.model, firmware, serial, natives=True)
-
-    def _firmware(self) -> str | None:
-        """None if only the loader is running."""
+    def _firmware(self) -> str:
         versions = self.channel.ask_reader(ReaderCommand.VERSION)
-        if len(versions) not in (3, 6):
+        if len(versions) == 3:
+            raise ReaderError(
+                "only the reader's loader is running. Restart it, or load its firmware again."
+            )
+        if len(versions) != 6:
             raise ReaderError("the reply to Read Version is not that of a TSL reader")
-        return ".".join(map(str, versions[2::-1])) if len(versions) == 6 else None
+        return ".".join(map(str, versions[2::-1]))
 
     def _serial(self) -> str | None:
         reply = self.channel.exchange(Packet(Destination.READER, ReaderCommand.SERIAL_NUMBER))
@@ -129,7 +134,48 @@ class Puk(Tsl[PukSettings]):
     model = PUK
 
     def __init__(self, port: Port, settings: PukSettings) -> None:
-        super().__init__(port, settings, Channel(Wire(port, PacketDecoder(), marker=MARKER)))
+        self._button = ButtonChannel(port, settings) if settings.mode == "button" else None
+        channel = self._button or Channel(Wire(port, PacketDecoder(), marker=MARKER))
+        super().__init__(port, settings, channel)
+
+    @classmethod
+    def natives(cls) -> Mapping[str, "Native"]:
+        from gateway.readers.tsl import natives
+
+        return natives.PUK
+
+    def connect(self) -> Identity:
+        identity = super().connect()
+        if not self._button:
+            return identity
+        operations = dict(identity.operations)
+        if Family.PICOTAG in operations:
+            # A read cycle could select another tag between two requests, which name none.
+            operations[Family.PICOTAG] = IDENTIFY
+        listening = self._button.set_up()
+        return replace(identity, mode="button", operations=operations, listening=listening)
+
+    def listen(self, deadline: float, waker: Waker) -> list[Report]:
+        if not self._button:
+            return super().listen(deadline, waker)
+        return self._button.listen(deadline, waker)
+
+    def tend(self) -> float:
+        return self._button.tend() if self._button else super().tend()
+
+    @contextmanager
+    def commanding(self) -> Iterator[None]:
+        if not self._button:
+            yield
+            return
+        self.channel.doubt_carrier()  # read cycles switch it too
+        try:
+            yield
+        finally:
+            if self.picotags.halted and self.wire.in_step:  # a press would not find them
+                self.channel.wake_tags()
+                self.picotags.halted.clear()
+                self.channel.switch(Carrier.HF)
 
 
 class Ppt8800(Tsl[Ppt8800Settings]):
@@ -143,3 +189,14 @@ class Ppt8800(Tsl[Ppt8800Settings]):
     def __init__(self, port: Port, settings: Ppt8800Settings) -> None:
         wire = Wire(port, PacketDecoder(), marker=MARKER)
         super().__init__(port, settings, Channel(wire, settings.lf_tuning))
+
+    @classmethod
+    def natives(cls) -> Mapping[str, "Native"]:
+        from gateway.readers.tsl import natives
+
+        return natives.PPT8800
+
+    def connect(self) -> Identity:
+        identity = super().connect()
+        self._check_model()
+        return identity
