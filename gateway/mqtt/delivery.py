@@ -53,7 +53,10 @@ class Delivery:
         self._replies: deque[Reply] = deque()
         self._late: deque[Entry] = deque(outbox.load())
         self._refused: deque[Entry] = deque()
-        self._in_flight: dict[int, Entry | Retained | Reply] = {}
+        # Mosquitto 2.0 hangs up after each refusal, so a barred topic is left alone for a while.
+        self.barred: set[str] = set()
+        self.one_at_a_time = False  # until all that is urgent has been sent
+        self._in_flight: dict[int, tuple[str, Entry | Retained | Reply]] = {}
         self._fresh_until: dict[int, float] = {}
         self.backlog = self.next_order = len(self._late)
         self._trim()
@@ -103,7 +106,6 @@ class Delivery:
 
     def attach(self, session: Session) -> None:
         self._session = session
-        self.retry_refused()
         self.repeat_state()
 
     def repeat_state(self) -> None:
@@ -116,7 +118,7 @@ class Delivery:
         self.flush()
 
     def detach(self) -> None:
-        unanswered = list(self._in_flight.values())
+        unanswered = [item for _, item in self._in_flight.values()]
         self._session = None
         self._in_flight.clear()
         self._fresh_until.clear()
@@ -129,10 +131,10 @@ class Delivery:
         self._replies.extendleft(reply._replace(resent=True) for reply in reversed(replies))
 
     def acknowledge(self, mid: int, refusal: str | None) -> None:
-        item = self._in_flight.pop(mid, None)
+        topic, item = self._in_flight.pop(mid, ("", None))
         was_fresh = self._fresh_until.pop(mid, None) is not None
         if item and refusal:
-            self._on_refusal(item, refusal)
+            self._on_refusal(item, topic, refusal)
         elif isinstance(item, Entry):
             self._outbox.forget(item)
             self.backlog -= 1
@@ -142,6 +144,9 @@ class Delivery:
         if self._refused:
             self._late = deque(merge(sorted(self._refused), self._late))
             self._refused.clear()
+        barred, self.barred = self.barred, set()
+        for topic in barred & self._state.keys():
+            self.add_retained(topic, self._state[topic])
 
     def flush(self, with_late: bool = False) -> None:
         """Only the link's own thread works off the backlog."""
@@ -149,7 +154,9 @@ class Delivery:
         self._age_out()
         if session is None:
             return
-        while self._urgent and len(self._in_flight) < session.window:
+        self.one_at_a_time &= bool(self._urgent)
+        window = 1 if self.one_at_a_time else session.window
+        while self._urgent and len(self._in_flight) < window:
             item = self._urgent.popleft()
             if isinstance(item, Entry):
                 self._send_fresh(session, item)
@@ -157,7 +164,7 @@ class Delivery:
                 self._send(session, item, item.topic, retain=True)
             self._age_out()
         # The rest leave part of the window free, so that a fresh event never waits for them.
-        spare = max(session.window * 3 // 4, 1)
+        spare = max(window * 3 // 4, 1)
         while self._replies and len(self._in_flight) < spare:
             reply = self._replies.popleft()
             self._send(session, reply, reply.topic)
@@ -172,7 +179,7 @@ class Delivery:
             self._send(session, entry, self._topics.of(entry.reader, "event/late"))
 
     def _order_of(self, mid: int) -> float:
-        item = self._in_flight[mid]
+        _, item = self._in_flight[mid]
         return item.order if isinstance(item, Entry) else inf
 
     def _age_out(self) -> None:
@@ -199,18 +206,20 @@ class Delivery:
     def _send(
         self, session: Session, item: Entry | Retained | Reply, topic: str, retain: bool = False
     ) -> int | None:
-        mid = session.publish(topic, item.payload, retain=retain)
+        mid = None if topic in self.barred else session.publish(topic, item.payload, retain=retain)
         if mid is None:
-            self._on_refusal(item, "too large")
+            self._on_refusal(item, topic, "too large")
         else:
-            self._in_flight[mid] = item
+            self._in_flight[mid] = topic, item
         return mid
 
-    def _on_refusal(self, item: Entry | Retained | Reply, why: str) -> None:
+    def _on_refusal(self, item: Entry | Retained | Reply, topic: str, why: str) -> None:
         if isinstance(item, Entry):
             self._refused.append(item)
-        topic = self._topics.of(item.reader, "event") if isinstance(item, Entry) else item.topic
-        log.error(f"the broker refused a message on {topic}: {why}. Check its ACL and limits.")
+        if topic not in self.barred:
+            log.error(f"the broker refused a message on {topic}: {why}. Check its ACL and limits.")
+        if why == "not authorized":
+            self.barred.add(topic)
 
     def _trim(self) -> None:
         while self.backlog - len(self._fresh_until) > self._capacity:

@@ -46,6 +46,7 @@ class Link:
         self._handlers: list[tuple[str, bool, Callable[[Message], None]]] = []
         self._soon: dict[str, Callable[[], str]] = {}
         self._soon_at = self._stop_at = inf
+        self._retry_refused_at = monotonic() + REFUSED_RETRY_S
         self._reconnects = self._short_sessions = 0
         self._complaint: str | None = None
         self.retain(topics.status, ONLINE)
@@ -125,7 +126,8 @@ class Link:
         while self._stop_at == inf:
             self.progress_at = began = monotonic()
             try:
-                self._connect_and_serve()
+                if self._connect_and_serve():
+                    continue
             except Exception:
                 log.exception("a bug in the MQTT link; it starts again")
             if monotonic() - began > SHORT_SESSION_S:
@@ -135,35 +137,42 @@ class Link:
                 self._waker.wait(resume_at - monotonic())
             pause = min(pause * 2, LONGEST_RETRY_S)
 
-    def _connect_and_serve(self) -> None:
+    def _connect_and_serve(self) -> bool:
+        """True if the broker hung up over a message that will not be sent again."""
         address, will = self._settings.address, (self._topics.status, OFFLINE)
         try:
             session = Session.open(self._settings, client_id(self._topics), will)
         except BrokerError as error:
             self._short_sessions = 0
             self._complain(f"cannot connect to the broker at {address}: {error}")
-            return
+            return False
         log.info(f"connected to the broker at {address}", mqtt="5" if session.version5 else "3.1.1")
-        began, self._complaint = monotonic(), None
+        began, barred, self._complaint = monotonic(), len(self._delivery.barred), None
         try:
             with self._lock:
                 self.publish_state_now()
                 session.subscribe((topic, flag) for topic, flag, _ in self._handlers)
                 self._session = session
+                # A broker that hangs up over a message says which only if it was the last one.
+                self._delivery.one_at_a_time = self._short_sessions > 0
                 self._delivery.attach(session)
             self._serve(session)
         except BrokerError as error:
             self._reconnects += 1
             self._complain(f"lost the broker at {address}: {error}")
+            if len(self._delivery.barred) > barred:
+                self._short_sessions = 1
+                return True
             self._note_session_length(monotonic() - began)
         finally:
             with self._lock:
                 self._session = None
                 self._delivery.detach()
                 session.abort()
+        return False
 
     def _serve(self, session: Session) -> None:
-        delivery, retry_at = self._delivery, monotonic() + REFUSED_RETRY_S
+        delivery = self._delivery
         longest_wait = min(1.0, self._settings.max_event_age_s / 2)
         while True:
             with self._lock:
@@ -187,8 +196,8 @@ class Link:
                 # While the broker is talking, the acknowledgement may be the next thing read.
                 if now >= delivery.deadline and not ready:
                     raise BrokerError("it did not acknowledge an event while that was fresh.")
-                if now >= retry_at:
-                    retry_at = now + REFUSED_RETRY_S
+                if now >= self._retry_refused_at:
+                    self._retry_refused_at = now + REFUSED_RETRY_S
                     delivery.retry_refused()
                 delivery.flush(with_late=self._stop_at == inf)
                 if now >= self._soon_at and not delivery.congested:

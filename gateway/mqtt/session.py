@@ -36,7 +36,7 @@ class BrokerError(Exception):
 
 
 class Version5Refused(BrokerError):
-    """The broker refused or hung up in a way that one without MQTT 5 might."""
+    """The broker refused, hung up or fell silent, as one without MQTT 5 might."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,9 +120,12 @@ class Session:
                 return sent.mid
 
     def subscribe(self, filters: Iterable[tuple[str, bool]]) -> None:
-        """Each filter comes with whether a live message must show its retain flag."""
+        """Each filter says if it is for requests: at QoS 1, and with a live retain flag."""
         wanted: list[Any] = [
-            (topic, SubscribeOptions(qos=1, retainAsPublished=flag) if self.version5 else 1)
+            (
+                topic,
+                SubscribeOptions(int(flag), retainAsPublished=flag) if self.version5 else int(flag),
+            )
             for topic, flag in filters
         ]
         _, mid = self._client.subscribe(wanted)
@@ -190,7 +193,7 @@ class Session:
     def _explain_refusal(self, timed_out: bool) -> BrokerError:
         reason = self._connack
         if reason is None and timed_out:
-            return BrokerError("it does not answer. Check that mqtt.port is an MQTT port.")
+            return Version5Refused("it does not answer. Check that mqtt.port is an MQTT port.")
         if reason is None:
             cure = (
                 "It may want a client certificate, or refuse ours: check mqtt.cert_file."

@@ -102,3 +102,20 @@ def test_damaged_and_late_replies_cause_no_event(rig, setup):
         wait_until(lambda: code_of(reader.command("inventory")) == "ok")
     reader.stays_quiet()
     assert reader.story() == [("arrived", uid_of(tag))]
+
+
+@every_setup()
+def test_a_start_in_the_middle_of_a_frame_causes_no_event(rig, setup):
+    """Both ways: the reader holds half a request, and the gateway gets half a reply."""
+    reader = rig.run(setup)
+    reader.take(reader.present())
+    rig.process.kill()
+    last = {entry.direction: entry.data for entry in reader.host.traffic}
+    request, reply = last.get("to_reader", b""), last["from_reader"]
+    story = reader.story()
+    reader.host.call(lambda: reader.host.reader.receive(request[: len(request) // 2]))
+    rig.start()
+    reader.host.inject(reply[len(reply) // 3 :])
+    reader.stays_quiet()
+    tag = reader.present()
+    assert reader.story() == [*story, ("arrived", uid_of(tag))]

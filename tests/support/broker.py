@@ -28,11 +28,13 @@ class Mosquitto:
         self.port = port or free_port()
         self.process = None
         self.options = options or ("allow_anonymous true",)
+        self.preamble = ()  # lines that must come before the listener
         self.log = folder / f"mosquitto-{self.port}.log"
         self._config = folder / f"mosquitto-{self.port}.conf"
 
     def start(self):
         lines = [
+            *self.preamble,
             f"user {getpass.getuser()}",
             f"listener {self.port} 127.0.0.1",
             "set_tcp_nodelay true",

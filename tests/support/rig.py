@@ -11,6 +11,7 @@ from gateway.sim.tags import make_tag
 from tests.support.broker import Mosquitto
 from tests.support.observer import Observer
 from tests.support.process import Process, to_toml
+from tests.support.relay import Relay
 from tests.support.setups import setup_named
 
 EVERYTHING = ["read", "write", "lock", "control", "admin"]
@@ -91,6 +92,12 @@ class Rig:
         self.start()
         return reader
 
+    def through_relay(self):
+        """Puts a link that can fail between the gateway and the broker, and not before us."""
+        relay = self.cleanup.enter_context(Relay(self.broker.port))
+        self.config["mqtt"]["port"] = relay.port
+        return relay
+
     @property
     def log(self):
         return "".join(process.output for process in self._processes)
@@ -117,6 +124,12 @@ class RigReader:
         if self.setup.trigger:
             self.setup.trigger(self.host)
         return tag
+
+    def print_ids(self, numbers):
+        """Has a `line` reader print an id for each number, and returns the ids."""
+        uids = [f"E0040150{number:08X}" for number in numbers]
+        self.host.inject("".join(f"{uid}\r\n" for uid in uids).encode())
+        return uids
 
     def present(self, tag=None):
         """As `put`, and waits for the arrival."""

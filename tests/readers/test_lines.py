@@ -1,0 +1,91 @@
+"""Readers that print ids."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gateway.readers.line.driver import LineReader, LineSettings
+from gateway.readers.lines import LineDecoder
+from tests.support import decoders
+from tests.support.transcript import Transcript, received
+
+SILENCE = None
+UID = "E00401000752EEC5"
+
+
+def ids(*chunks, mid_line=False, **settings):
+    """The ids that the driver reports, and how much noise it counts."""
+    port = Transcript()
+    driver = LineReader(port, LineSettings(driver="line", port="any", **settings))
+    reports = []
+    for chunk in chunks if mid_line else (SILENCE, *chunks):
+        if chunk is SILENCE:
+            driver.wire.heard_at -= 10
+        else:
+            port.steps.append(received(chunk))
+        reports += driver.listen(0, None)
+    return [tag.uid.hex().upper() if tag.uid else tag.text for tag in reports], driver.wire.noise
+
+
+@pytest.mark.parametrize(
+    ("printed", "settings", "expected"),
+    [
+        (b"E00401000752EEC5\r", {}, UID),
+        (b"e0:04:01:00:07:52:ee:c5\n", {}, UID),
+        (b"C5EE5207000104E0\r\n", {}, UID),
+        (b"E00401000752EEC5\r\n", {"byte_order": "lsb"}, UID),
+        (b"\x0204 A1 B2 C3\r\n\x03", {}, "04A1B2C3"),
+        (b"C3B2A104\n", {"byte_order": "lsb"}, "04A1B2C3"),
+        (b"Card UID: 04 A1 B2 C3\n", {"pattern": "Card UID: (.*)"}, "04A1B2C3"),
+        (b"id=a1b2c3\n", {"pattern": "id=(.*)"}, "A1B2C3"),
+        (b"0008844356\r\n", {"format": "decimal"}, "0008844356"),
+        (" Grüße #1 \n".encode(), {"format": "text"}, "Grüße #1"),
+    ],
+)
+def test_a_line_is_one_id(printed, settings, expected):
+    assert ids(printed, **settings) == ([expected], 0)
+
+
+@pytest.mark.parametrize(
+    ("printed", "settings"),
+    [
+        (b"READY\r\n", {}),
+        (b"BEEF\r\n", {}),
+        (b"00000000\r\n", {}),
+        (b"04A1B2\xffC3D4E5F6\r\n", {}),
+        (b"04A1B2C3\r\n", {"families": ["em4100"]}),
+        (b"04A1B2C3\r\n", {"pattern": "UID (.*)"}),
+        (b"12ab34\n", {"format": "decimal"}),
+        (b"04-A1-B2-C3\n", {"format": "text"}),
+        (b"\x1b[2Jhello\n", {"format": "text"}),
+        (b"x" * 5000 + b"\n", {"format": "text"}),
+    ],
+)
+def test_noise_is_counted_and_is_no_id(printed, settings):
+    found, noise = ids(printed, **settings)
+    assert (found, bool(noise)) == ([], True)
+
+
+def test_the_end_of_a_long_uid_does_not_pass_for_a_short_one():
+    assert ids(b"C3D4E5F6\r\n04A1B2C3\r\n", mid_line=True)[0] == ["04A1B2C3"]
+    assert ids(b"04A1B2", SILENCE, b"C3D4E5F6\r\n04A1B2C3\r\n")[0] == ["04A1B2C3"]
+
+
+def test_a_cut_line_or_a_glitch_does_not_cost_the_next_id():
+    assert ids(b"04A1B", SILENCE, b"04A1B2C3\r\n")[0] == ["04A1B2C3"]
+    assert ids(b"\x00\xff", SILENCE, b"04A1B2C3\r\n")[0] == ["04A1B2C3"]
+    assert ids(b"\x00\xff" + UID.encode() + b"\r\n")[0] == [UID]
+
+
+pieces = st.sampled_from([b"\r", b"\n", b"04A1B2C3", "ü".encode(), b"\x02", b"y" * 130])
+
+
+@given(st.lists(pieces | st.binary(max_size=4), max_size=20).map(b"".join), decoders.cuts)
+def test_any_split_gives_the_same_lines(stream, cuts):
+    decoders.assert_any_split_agrees(LineDecoder, stream, cuts)
+
+
+@given(decoders.noise)
+def test_it_finds_its_feet_after_noise(junk):
+    assert ids(junk, SILENCE, UID.encode() + b"\r\n")[0][-1:] == [UID]
+    assert ids(junk + b"\n04A1B2C3\n")[0][-1:] == ["04A1B2C3"]
