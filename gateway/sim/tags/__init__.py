@@ -16,6 +16,7 @@ _MODULES = [
     "iso14443_4",
     "iso14443b",
     "em4100",
+    "my_d",
     "tagit",
     "picotag",
     "tiris",

@@ -1,0 +1,1 @@
+"""GiS TS-HRW readers, which speak protocol G200."""

@@ -1,0 +1,57 @@
+"""ISO 15693 requests, which the reader puts on the air as they are."""
+
+from gateway.basics.errors import ReaderError
+from gateway.readers.gis.channel import LACKING, Channel, checked
+from gateway.readers.gis.frames import Command, Status
+from gateway.tags.iso15693 import chips
+from gateway.tags.iso15693.link import HIGH_RATE, TWO_SUBCARRIERS, AirLink
+from gateway.tags.model import Family, Inventory, NoAnswer, Sighting
+from gateway.tags.slots import Mask, Slot, find_all
+
+_SLOTS = 16
+_FOUND, _NO_TRANSPONDER = 0, 1  # in the low half of a slot's first byte
+_FOUND_BYTES = 11
+
+
+class GisIso15693(AirLink):
+    def __init__(self, channel: Channel, high_rate: bool) -> None:
+        super().__init__(TWO_SUBCARRIERS | (HIGH_RATE if high_rate else 0))
+        self._channel = channel
+
+    def transceive(self, request: bytes) -> bytes:
+        reply = self._channel.to_tag(Command.ISO15693, request)
+        if reply[:1] != b"\x00":  # the reader's own error
+            raise NoAnswer
+        return reply[1:]
+
+    def inventory(self, afi: int | None) -> Inventory:
+        masks_refused = False
+
+        def poll(mask: Mask) -> list[Sighting | Slot]:
+            nonlocal masks_refused
+            if masks_refused:
+                return []
+            reply = self._channel.ask(Command.ISO15693, self.inventory_request(mask, afi))
+            if mask.bits and reply.status in (Status.BAD_LENGTH, *LACKING):
+                masks_refused = True
+                return []
+            if reply.status is not Status.OK:
+                checked(Command.ISO15693, reply)
+            blocks = reply.blocks or ()
+            if [block[0] >> 4 for block in blocks] != list(range(_SLOTS)):
+                raise ReaderError("the reply to an inventory lacks some of its 16 slots")
+            return [_slot(block) for block in blocks]
+
+        found = find_all(poll, Family.ISO15693, 64)
+        if masks_refused:
+            found.unsure.add(Family.ISO15693)
+        return found
+
+
+def _slot(block: bytes) -> Sighting | Slot:
+    code = block[0] & 0x0F
+    if code == _NO_TRANSPONDER:
+        return Slot.EMPTY
+    if code != _FOUND or len(block) != _FOUND_BYTES or block[1] & 1 or not any(block[3:]):
+        return Slot.COLLISION
+    return chips.sighting(block[:2:-1], dsfid=block[2])
