@@ -52,7 +52,8 @@ def test_the_puks_configuration_and_power_save():
 )
 def test_a_puk_in_power_save_answers_late(flags, idle, late):
     reader = simulator("puk", configuration="01" + flags)
-    reader.exchange(hx(VERSION))
+    for byte in hx(VERSION):
+        reader.exchange(bytes([byte]))
     reader.now = 0.5 + idle
     reader.receive(hx(VERSION))
     assert (Spent(0.5, True) in reader.take_steps()) == late

@@ -92,7 +92,7 @@ class Puk(TslReader):
         self.power_save = "auto" if self.flags & _AUTO_POWER_SAVE else awake
 
     def receive(self, data: bytes) -> None:
-        idle, self._heard_at = self.now - self._heard_at, self.now
+        idle, self._heard_at = self.now - self._heard_at, max(self._heard_at, self.now)
         if idle > {"on": _LINK_ACTIVE_S, "auto": _AUTO_AWAKE_S, "off": inf}[self.power_save]:
             self.stall(_SNIFF_S)
             self._heard_at += _SNIFF_S
