@@ -8,6 +8,7 @@ from time import monotonic
 import structlog
 
 from gateway import __version__
+from gateway.basics.supervisor import Supervisor
 from gateway.config.settings import Settings
 from gateway.mqtt.homeassistant.discovery import Discovery
 from gateway.mqtt.link import Link
@@ -51,19 +52,25 @@ class Service:
         self._topics = topics = Topics(settings.mqtt.base_topic, settings.gateway.id)
         self._stopping = False
         self._waker = Waker()
+        self._supervisor = Supervisor(settings.gateway.health_file)
         self._outbox = Outbox(settings.state_dir / "outbox.sqlite3")
         self._directory = Directory(settings.tags, settings.state_dir / "tag_ids.json")
         self._link = link = Link(settings.mqtt, topics, self._outbox)
+        self._discovery = Discovery(
+            settings.homeassistant,
+            link,
+            topics,
+            settings.readers,
+            settings.tags,
+            settings.state_dir / "home_assistant.json",
+        )
         self._publisher = Publisher(link, topics, settings.readers)
-        audiences: list[Audience] = [self._publisher]
-        if settings.homeassistant.enabled:
-            audiences.insert(0, Discovery(settings.homeassistant, link, topics, settings.readers))
-        everyone = _Everyone(audiences)
+        everyone = _Everyone([self._discovery, self._publisher])  # discovery precedes `online`
         self._stations = {
             name: Station(name, reader, self._directory, everyone, partial(wrap_port, name))
             for name, reader in settings.readers.items()
         }
-        Router(link, topics, self._stations)
+        Router(link, topics, self._stations, self._discovery)
 
     def stop(self) -> None:
         """Safe in a signal handler."""
@@ -78,6 +85,7 @@ class Service:
         threads = [self._link.thread, *(station.thread for station in self._stations.values())]
         for thread in threads:
             thread.start()
+        self._supervisor.ready()
         try:
             return self._keep_house(threads)
         finally:
@@ -88,16 +96,31 @@ class Service:
         while not self._stopping:
             self._waker.wait(TICK_S)
             self._outbox.sync()
+            self._discovery.keep_house()
             if monotonic() >= info_due:
                 info_due = monotonic() + INFO_S
                 self._directory.save()
                 self._publisher.publish_info(self._outbox.trouble)
+                self._report_health()
                 if dead := [thread.name for thread in threads if not thread.is_alive()]:
                     log.critical(f"stopping, because a thread has died: {', '.join(dead)}")
                     return False
         return True
 
+    def _report_health(self) -> None:
+        stations, connected = self._stations.values(), self._link.connected
+        online = sum(station.view.online for station in stations)
+        broker = "connected" if connected else "not connected"
+        status = f"{online} of {len(stations)} readers online, broker {broker}"
+        limit = monotonic() - self._supervisor.stall_s
+        loops: list[Link | Station] = [self._link, *stations]
+        if stuck := ", ".join(loop.thread.name for loop in loops if loop.progress_at < limit):
+            status = f"no progress in: {stuck}"
+            log.error(status)
+        self._supervisor.report(status, not stuck, connected)
+
     def _shut_down(self) -> None:
+        self._supervisor.stopping()
         for station in self._stations.values():
             station.stop()
         deadline = monotonic() + READERS_STOP_S
@@ -109,4 +132,5 @@ class Service:
         self._link.stop()
         self._outbox.sync(final=True)
         self._directory.save()
+        self._discovery.keep_house(final=True)
         log.info("stopped")

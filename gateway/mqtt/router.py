@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from typing import Protocol
 
 import structlog
 
@@ -12,14 +13,28 @@ from gateway.mqtt.link import Link
 from gateway.mqtt.requests import parse_request, refuse_nulls
 from gateway.mqtt.session import Message
 from gateway.mqtt.topics import Topics, to_json
+from gateway.station.queue import Reply
 from gateway.station.results import Result, build_result
 from gateway.station.station import Station
 
 log = structlog.get_logger()
 
 
+class Front(Protocol):
+    """Sees each request on its way to a station, on the link's thread."""
+
+    def expand(self, name: str, fields: dict[str, object]) -> list[tuple[str, dict[str, object]]]:
+        """The commands that a request stands for, each with its fields."""
+
+    def follow(self, reader: str, name: str, fields: Mapping[str, object], reply: Reply) -> Reply:
+        """What is to be called with the result, in place of `reply`."""
+
+
 class Router:
-    def __init__(self, link: Link, topics: Topics, stations: Mapping[str, Station]) -> None:
+    def __init__(
+        self, link: Link, topics: Topics, stations: Mapping[str, Station], front: Front
+    ) -> None:
+        self._front = front
         self._link = link
         self._topics = topics
         self._stations = stations
@@ -29,7 +44,9 @@ class Router:
         reader, leaf = self._topics.split(message.topic)
         name = leaf.partition("/")[2][:64]
         reply = partial(self._on_result, reader)
+        follow = partial(self._front.follow, reader)
         fields: dict[str, object] = {}
+        answer: Reply | None = None
         try:
             if message.retained:
                 with suppress(CommandError):
@@ -42,13 +59,17 @@ class Router:
             fields = parse_request(message.payload)
             station = self._station(reader)
             refuse_nulls(fields)
-            station.submit(name, fields, reply)
+            for command, request in self._front.expand(name, fields):
+                answer = follow(command, request, reply)
+                station.submit(command, request, answer)
+            return
         except CommandError as error:
-            reply(build_result(name, fields.get("id"), error=error))
+            refusal = error
         except Exception:
             log.exception("a bug in taking a request")
-            bug = CommandError(Code.READER_ERROR, "A bug in the gateway; see its log.")
-            reply(build_result(name, fields.get("id"), error=bug))
+            refusal = CommandError(Code.READER_ERROR, "A bug in the gateway; see its log.")
+        answer = answer or follow(name, fields, reply)
+        answer(build_result(name, fields.get("id"), error=refusal))
 
     def _station(self, reader: str) -> Station:
         if reader not in self._stations:

@@ -41,6 +41,7 @@ class Announcer:
         self._audience = audience
         self._is_being_written = is_being_written
         self._announced: dict[bytes | str, tuple[Sighting, Description]] = {}
+        self._silent: set[bytes | str] = set()  # of those; their departures are silent too
         self._new_identity: tuple[bytes, float] = b"", 0.0
         self._reader_failed = False
 
@@ -57,6 +58,8 @@ class Announcer:
                 tag = self._arrive(change)
                 if key in presence.stays:
                     self._announced[key], listed = (change.sighting, tag), True
+                else:
+                    self._silent.discard(key)
         if listed:
             self._audience.on_tags(self._reader, tuple(t for _, t in self._announced.values()))
 
@@ -89,20 +92,26 @@ class Announcer:
         if records is not None:
             at = monotonic()  # it has just answered, however long the tags before it took
         tag = self._describe(sighting, records)
+        named = self.directory.key_of(sighting) if "name" in tag else None
         if change.type is EventType.ARRIVED and self._is_silent(sighting):
-            self._emit(Event(change.type, tag | {"silent": True}, at))
+            self._silent.add(sighting.key)
+            self._emit(Event(change.type, tag | {"silent": True}, at, named=named))
         else:
             scan = change.type is EventType.ARRIVED and self._is_scanned(sighting, "name" in tag)
-            self._emit(Event(change.type, tag, at, scan))
+            self._emit(Event(change.type, tag, at, scan, named))
         return tag
 
     def _depart(self, change: Change) -> bool:
         if change.sighting.key not in self._announced:
             return False
-        _, tag = self._announced.pop(change.sighting.key)
+        sighting, tag = self._announced.pop(change.sighting.key)
+        named = self.directory.key_of(sighting) if "name" in tag else None
+        if sighting.key in self._silent:
+            self._silent.remove(sighting.key)
+            tag = tag | {"silent": True}
         if change.duration is not None:
             tag = tag | {"duration_s": round(change.duration, 3)}
-        self._emit(Event(change.type, tag, change.at))
+        self._emit(Event(change.type, tag, change.at, named=named))
         return True
 
     def _emit(self, event: Event) -> None:

@@ -16,6 +16,7 @@ class Event:
     tag: Description
     at: float  # monotonic
     scan: bool = False
+    named: str | None = None  # the tag's key in `[tags]`
 
 
 @dataclass(frozen=True)
