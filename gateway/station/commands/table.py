@@ -8,10 +8,10 @@ from gateway.basics.text import did_you_mean, printable
 from gateway.readers import load_driver
 from gateway.readers.driver import Identity
 from gateway.readers.settings import ReaderSettings
-from gateway.station.commands import control, iso15693, memory, native, ndef
+from gateway.station.commands import control, iso14443, iso15693, memory, native, ndef
 from gateway.station.commands.base import Command, Request, TagRequest, validated
 
-_GROUPS = (memory, ndef, iso15693, control)
+_GROUPS = (memory, ndef, iso15693, iso14443, control)
 COMMANDS: dict[str, Command] = {row.name: row for group in _GROUPS for row in group.COMMANDS}
 
 

@@ -26,7 +26,7 @@ from gateway.tags.iso14443.classic_access import (
     sector_of,
     trailer_of,
 )
-from gateway.tags.iso14443.classic_keys import KeyedTag
+from gateway.tags.iso14443.classic_keys import PUBLIC_KEYS, KeyedTag
 from gateway.tags.iso14443.link import ClassicLink, ValueLink
 from gateway.tags.model import Access, Block, Key, Refused, Sighting
 from gateway.tags.tag import Locking
@@ -244,7 +244,7 @@ class ClassicTag(KeyedTag):
 
     def _present_key(self, sector: int, kind: KeyType) -> bytes:
         """A trailer is written whole, so a key that is to stay must be written again."""
-        for key in self._keys:
+        for key in (*self._keys, *PUBLIC_KEYS):
             if key.type == kind and key.secret and self.fits(sector, key):
                 if not self._link.key_order_confirmed and key.secret != key.secret[::-1]:
                     raise CommandError(
@@ -256,7 +256,8 @@ class ClassicTag(KeyedTag):
         raise CommandError(
             Code.AUTH_FAILED,
             f"Key {kind.upper()} of sector {sector} must be written back with the access bits, "
-            f"and is not known. Add it to `keys_{kind}`; nothing was changed.",
+            "and is not known. Set both `keys_a` and `keys_b`, and give no `key` or `key_slot`; "
+            "nothing was changed.",
         )
 
     def _is_key_b(self, sector: int, secret: bytes) -> bool:
@@ -277,6 +278,6 @@ class ClassicTag(KeyedTag):
 def _checked(value: int) -> int:
     if value not in VALUES:
         raise CommandError(
-            Code.OUT_OF_RANGE, f"A value block holds {VALUES[0]} to {VALUES[-1]}, so not {value}."
+            Code.OUT_OF_RANGE, f"A value must stay between {VALUES[0]} and {VALUES[-1]}."
         )
     return value

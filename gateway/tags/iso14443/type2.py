@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 
-from gateway.basics.errors import Code, CommandError
+from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.text import name_blocks
 from gateway.tags.blocks import Layout
 from gateway.tags.iso14443 import type2_chips as chips
@@ -18,7 +18,7 @@ from gateway.tags.iso14443.type2_chips import (
     SECTOR_PAGES,
 )
 from gateway.tags.iso14443.type2_locks import Guards
-from gateway.tags.model import Block, Refused, Sighting
+from gateway.tags.model import Block, NoAnswer, Refused, Sighting
 from gateway.tags.tag import Locking
 
 PAGES_PER_READ = 4
@@ -30,7 +30,8 @@ class Type2Tag(TypeATag):
     def __init__(self, link: TypeALink, sighting: Sighting, presumed: bool = False) -> None:
         super().__init__(link, sighting)
         self._presumed = presumed
-        self._sector = 0
+        self._sector: int | None = 0  # None: not known
+        self._has_turned = False
 
     @cached_property
     def chip(self) -> chips.Chip:
@@ -62,8 +63,7 @@ class Type2Tag(TypeATag):
             page = first + len(pages)
             found = self._read_from(page)
             if not found:
-                self.span(page, 1)
-                raise _needs_password([page])
+                raise self._unreadable(page)
             pages += found
         return [Block(data) for data in pages[:count]]
 
@@ -84,12 +84,6 @@ class Type2Tag(TypeATag):
         return [page for page in blocks if guards.locked(page)]
 
     def check_writable(self, blocks: range) -> None:
-        if suspect := [page for page in blocks if page in self.chip.suspect]:
-            raise CommandError(
-                Code.PROTECTED,
-                f"This tag's size and its capability container disagree, so {name_blocks(suspect)} "
-                "may be locks or configuration; nothing was changed.",
-            )
         guards = self._guards(blocks, password=True)
         if locked := [page for page in blocks if guards.locked(page)]:
             verb = "is" if len(locked) == 1 else "are"
@@ -98,6 +92,12 @@ class Type2Tag(TypeATag):
                 f"{name_blocks(locked).capitalize()} {verb} locked; nothing was written.",
             )
         self._check_unguarded(blocks, guards)
+        if suspect := [page for page in blocks if page in self.chip.suspect]:
+            raise CommandError(
+                Code.PROTECTED,
+                f"This tag's size and its capability container disagree, so {name_blocks(suspect)} "
+                "may be locks or configuration; nothing was changed.",
+            )
 
     def store(self, block: int, data: bytes) -> None:
         self.send(lambda: self._link.write(self._turn_to(block), data))
@@ -133,7 +133,14 @@ class Type2Tag(TypeATag):
 
     def forget_selection(self) -> None:
         super().forget_selection()
-        self._sector = 0
+        if self._has_turned:
+            self._sector = None  # a chip may or may not keep its sector until it loses power
+
+    def close(self) -> None:
+        if self._sector != 0:  # the next command takes sector 0 for granted
+            with suppress(CommandError, Refused, ReaderError):
+                self.insist(lambda: self._turn_to(0))
+        super().close()
 
     def _lock(self, pages: range) -> Locking:
         for lock_page, data in self._plan_lock(pages).items():
@@ -172,8 +179,18 @@ class Type2Tag(TypeATag):
     def _check_unguarded(self, pages: Sequence[int], guards: Guards) -> None:
         if guarded := [page for page in pages if page >= guards.first_guarded]:
             raise _needs_password(guarded)
-        if pages and self.chip.auth0 and self.chip.auth0[0] not in guards.pages:
-            self.fetch(pages[-1], 1)  # AUTH0 is hidden, so the password guards reading too
+        # Where AUTH0 is hidden, the password guards reading too.
+        hidden = self.chip.auth0 and self.chip.auth0[0] not in guards.pages
+        if pages and (hidden or pages[-1] >= SECTOR_PAGES):
+            self.fetch(pages[-1], 1)
+
+    def _unreadable(self, page: int) -> CommandError:
+        self.span(page, 1)
+        if page >= SECTOR_PAGES and not self._has_turned:
+            return self.unsupported(f"reached beyond block {SECTOR_PAGES - 1}")
+        if self.chip.name and not self.chip.auth0:
+            return self.lost()  # it has no password, so it is at the edge of the field
+        return _needs_password([page])
 
     def _read_page(self, page: int) -> bytes | None:
         return next(iter(self._read_from(page)), None)
@@ -189,16 +206,23 @@ class Type2Tag(TypeATag):
         pages = [data[:PAGE_SIZE]]
         for offset in range(1, min(PAGES_PER_READ, SECTOR_PAGES - page % SECTOR_PAGES)):
             content = data[offset * PAGE_SIZE : (offset + 1) * PAGE_SIZE]
-            if content[:3] == self.uid[:3]:
+            if self._is_page_0(content):
                 break  # READ goes on at page 0 after the last page that it may show
             pages.append(content)
         return pages
+
+    def _is_page_0(self, data: bytes) -> bool:
+        return data[:3] == self.uid[:3]
 
     def _turn_to(self, page: int) -> int:
         """Selects the page's sector, and returns its number there."""
         sector, number = divmod(page, SECTOR_PAGES)
         if sector != self._sector:
             self._link.select_sector(sector)
+            self._has_turned = True
+            # The tag agrees by silence, so only the UID, in sector 0 alone, shows that it heard.
+            if self._is_page_0(self.read_16(0)) != (sector == 0):
+                raise NoAnswer
             self._sector = sector
         return number
 

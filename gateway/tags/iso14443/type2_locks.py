@@ -14,8 +14,6 @@ from gateway.tags.iso14443.type2_chips import (
 
 # The three lowest static bits freeze the lock bits of these pages.
 STATIC_FREEZES = (range(3, 4), range(4, 10), range(10, 16))
-# Where the grouping is in doubt, every reading agrees that this locks all dynamic pages.
-ALL_DYNAMIC = 0xFF
 CONFIG_LOCK = 0x40
 
 
@@ -43,8 +41,9 @@ class Guards:
             return self._config_locked(page)
         if chip.lock_page not in self.pages:
             return None
-        if chip.pages_per_bit is None:
-            return {0: False, ALL_DYNAMIC: True}.get(self._dynamic & 0xFF)
+        if chip.grouping_in_doubt:
+            every_bit = (2 << self._bit(chip.user_end - 1)) - 1
+            return {0: False, every_bit: True}.get(self._dynamic & every_bit)
         return bool(self._dynamic >> self._bit(page) & 1)
 
     def plan(self, asked: Collection[int]) -> dict[int, bytes]:
@@ -75,19 +74,19 @@ class Guards:
                 Code.AUTH_FAILED, "A password guards this tag's lock bits; nothing was locked."
             )
         old = self.pages[chip.lock_page]
-        if chip.pages_per_bit is None:
-            if len(pages) < len(chip.dynamic):
-                raise _protected(
-                    f"How a {chip.name} groups its locks is in doubt, so "
-                    f"{name_blocks(chip.dynamic)} can only be locked all together"
-                )
-            return {chip.lock_page: bytes([ALL_DYNAMIC, old[1], 0, 0])}
+        if chip.grouping_in_doubt and len(pages) < len(chip.dynamic):
+            raise _protected(
+                f"How this chip groups its locks is in doubt, so {name_blocks(chip.dynamic)} "
+                "can only be locked all together"
+            )
+        if chip.grouping_in_doubt and self.locked(pages[0]) is None:
+            raise _protected("This tag is partly locked, and how it groups its locks is in doubt")
         _refuse_frozen([page for page in pages if old[2] >> self._bit(page) // 2 & 1])
         bits = {self._bit(page) for page in pages}
         group = [page for page in chip.dynamic if self._bit(page) in bits]
         if caught := [page for page in group if page not in pages]:
             raise _protected(
-                f"A {chip.name} locks in groups, so this would also lock {name_blocks(caught)}. "
+                f"This chip locks in groups, so this would also lock {name_blocks(caught)}. "
                 f"Ask for all of {name_blocks(group)}"
             )
         new = self._dynamic | sum(1 << bit for bit in bits)
@@ -102,7 +101,7 @@ class Guards:
         return int.from_bytes(self.pages[self.chip.lock_page or 0][:2], "little")
 
     def _bit(self, page: int) -> int:
-        return (page - FIRST_DYNAMIC_PAGE) // (self.chip.pages_per_bit or 1)
+        return (page - FIRST_DYNAMIC_PAGE) // self.chip.pages_per_bit
 
     def _config_locked(self, page: int) -> bool:
         if self.chip.auth0 is None or self.chip.hidden:
