@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 JOBS ?= 4
 NEEDS := sh .ci/install-missing
 
-.PHONY: demo test lint clean
+.PHONY: install uninstall demo test lint clean
 
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
@@ -19,9 +19,14 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/shellcheck .ci/run .ci/install-missing systemd/setup
+
+install uninstall:
+	PYTHON=$(PYTHON) DESTDIR=$(DESTDIR) sh systemd/setup $@
 
 $(BIN)/pip:
-	PYTHON=$(PYTHON) $(NEEDS) venv
+	PYTHON=$(PYTHON) $(NEEDS) venv demo
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp for each extra in pyproject.toml.

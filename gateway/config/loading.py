@@ -46,9 +46,8 @@ class _Loader:
 
     def load(self, tables: Table, overrides: Table) -> Settings:
         tables = sources.merged(self._sections(tables), self._sections(overrides, named=False))
-        gateway = self._validated(
-            GatewaySettings, "gateway", self._with_paths(tables["gateway"], ("state_dir",))
-        )
+        own = self._with_paths(tables["gateway"], ("state_dir", "health_file"))
+        gateway = self._validated(GatewaySettings, "gateway", own)
         log = self._validated(LogSettings, "log", tables["log"])
         mqtt = self._mqtt(tables["mqtt"])
         discovery = self._validated(HomeAssistantSettings, "homeassistant", tables["homeassistant"])
@@ -107,10 +106,11 @@ class _Loader:
         table = self._with_paths(table, _FILE_KEYS)
         if "ca_file" in table or "cert_file" in table:
             table.setdefault("tls", True)
-        credentials = os.environ.get("CREDENTIALS_DIRECTORY")
-        if credentials and "username" in table and not {"password", "password_file"} & set(table):
+        if "username" in table and not {"password", "password_file"} & set(table):
+            # Outside systemd, the same file is found where the unit takes it from.
+            folder = os.environ.get("CREDENTIALS_DIRECTORY") or self._folder
             with suppress(OSError):
-                if (credential := Path(credentials, PASSWORD_CREDENTIAL)).stat().st_size:
+                if (credential := Path(folder, PASSWORD_CREDENTIAL)).stat().st_size > len("\n"):
                     table["password_file"] = credential
         mqtt = self._validated(MqttSettings, "mqtt", table)
         if mqtt is None:

@@ -37,6 +37,7 @@ def _default_state_dir() -> Path:
 class GatewaySettings(Fields):
     id: Annotated[Text, AfterValidator(topic_name)] = Field(default_factory=host_id)
     state_dir: Path = Field(default_factory=_default_state_dir)
+    health_file: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,22 @@
+# Put your config.toml beside this file, then: docker compose -f config/compose.yaml up -d
+services:
+  rfid-gateway:
+    build: ..
+    restart: unless-stopped
+    stop_grace_period: 20s
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    environment:
+      # A container's host name changes when it is made anew, and every topic would with it.
+      RFID_GATEWAY_GATEWAY__ID: hall
+    devices:
+      - /dev/ttyUSB0:/dev/ttyUSB0
+    group_add:
+      - "20" # the host's dialout group: getent group dialout
+    volumes:
+      - ./config.toml:/etc/rfid-gateway/config.toml:ro
+      - state:/var/lib/rfid-gateway
+
+volumes:
+  state:
