@@ -12,7 +12,7 @@ from gateway.ports.base import Port
 from gateway.readers.driver import MEMORY, NDEF, Driver, Identity
 from gateway.readers.pn532.chip import Chip
 from gateway.readers.pn532.frames import Command, Target
-from gateway.readers.pn532.links import CardApduLink, CardLink
+from gateway.readers.pn532.links import CardApduLink, CardLink, is_phone
 from gateway.readers.settings import Baud, ClassicSettings
 from gateway.tags.iso14443 import cards
 from gateway.tags.model import Access, Family, Inventory, Sighting
@@ -22,6 +22,7 @@ MODEL = "PN532"
 CARDS_PER_ROUND = 2  # the chip's limit
 MOST_ROUNDS = 4
 REFRESH_S = 1.0  # how long a radio that has stopped can pass for an empty field
+SAME_PHONE_S = 0.3  # too short to swap one phone for another
 
 _IC = 0x32
 
@@ -43,7 +44,7 @@ class Pn532(Driver[Pn532Settings]):
         self._chip = Chip(port)
         self.wire = self._chip.wire
         self._refresh_at = 0.0
-        self._last_random: Sighting | None = None
+        self._phone: Sighting | None = None
 
     def recognise(self) -> str:
         _firmware(self._chip.firmware())
@@ -68,13 +69,13 @@ class Pn532(Driver[Pn532Settings]):
             self._chip.fresh = found[0]
         by_uid = {target.uid: target for target in found}
         complete = len(found) < CARDS_PER_ROUND or self._list_the_rest(by_uid)
-        tags = [cards.sighting_a(t.uid, t.sak, t.atqa) for t in by_uid.values()]
-        return Inventory(
-            self._with_steady_random_uid(tags), set() if complete else {*self.operations}
-        )
+        unsure = set() if complete else {Family.ISO14443A}
+        return Inventory(self._sightings(list(by_uid.values())), unsure)
 
     def open_tag(self, sighting: Sighting, access: Access) -> Tag:
-        return cards.open_tag(CardLink(self._chip), sighting, access, CardApduLink(self._chip))
+        phone_until = sighting.at + SAME_PHONE_S if sighting == self._phone else -inf
+        apdu_link = CardApduLink(self._chip, phone_until)
+        return cards.open_tag(CardLink(self._chip), sighting, access, apdu_link)
 
     def tend(self) -> float:
         """Cards lose power between two polls, for longer than they would just before one."""
@@ -95,18 +96,18 @@ class Pn532(Driver[Pn532Settings]):
                 return True
         return False
 
-    def _with_steady_random_uid(self, tags: list[Sighting]) -> list[Sighting]:
+    def _sightings(self, targets: list[Target]) -> list[Sighting]:
         """A phone may draw a new UID each time the field comes on. It keeps its first."""
-        random = [tag for tag in tags if tag.random_uid]
-        if len(random) > 1:
-            self._last_random = None
-        if len(random) != 1:
-            return tags
-        (now,), last = random, self._last_random
-        gap_s = max(self.settings.depart_after_ms, 2 * self.settings.poll_interval_ms) / 1000
-        steady = replace(now, uid=last.uid) if last and now.at - last.at < gap_s else now
-        self._last_random = steady
-        return [steady if tag is now else tag for tag in tags]
+        tags = [cards.sighting_a(target.uid, target.sak, target.atqa) for target in targets]
+        phones = [index for index, target in enumerate(targets) if is_phone(target)]
+        if len(phones) > 1:
+            self._phone = None
+        elif phones:
+            now, last = tags[phones[0]], self._phone
+            if last and now.at - last.at < SAME_PHONE_S:
+                now = replace(now, uid=last.uid)
+            tags[phones[0]] = self._phone = now
+        return tags
 
 
 def _firmware(answer: bytes) -> str:

@@ -1,9 +1,11 @@
 """Type A cards through the PN532."""
 
+from time import monotonic
+
 from gateway.basics.errors import ReaderError
 from gateway.readers.pn532.chip import REPLY_TIMEOUT_S, Chip
 from gateway.readers.pn532.frames import Command, Target
-from gateway.tags.iso14443.cards import sighting_a
+from gateway.tags.iso14443.cards import SAK_TAKES_APDUS, sighting_a
 from gateway.tags.iso14443.link import ApduLink, ValueLink
 from gateway.tags.model import Key, NoAnswer, Refused
 
@@ -84,16 +86,29 @@ class CardLink(ValueLink):
 
 
 class CardApduLink(ApduLink):
-    """The chip runs ISO 14443-4 itself. Its "more" bit chains what does not fit one frame."""
+    """The chip runs ISO 14443-4 itself. Its "more" bit chains what does not fit one frame.
 
-    def __init__(self, chip: Chip) -> None:
+    Until `phone_until` (monotonic), a phone alone in the field is the card that is meant,
+    whatever UID it has drawn by now.
+    """
+
+    def __init__(self, chip: Chip, phone_until: float) -> None:
         self._chip = chip
+        self._phone_until = phone_until
 
     def activate(self, uid: bytes) -> bytes:
-        ats = _find(self._chip, uid, rats=True).ats
-        if not ats:
+        try:
+            target = _find(self._chip, uid, rats=True)
+        except NoAnswer:
+            if monotonic() >= self._phone_until:
+                raise
+            found = self._chip.list_cards(2, rats=True)
+            if len(found) != 1 or not is_phone(found[0]):
+                raise
+            target = found[0]
+        if not target.ats:
             raise Refused
-        return ats
+        return target.ats
 
     def exchange(self, apdu: bytes) -> bytes:
         while len(apdu) > _APDU_PART:
@@ -116,18 +131,18 @@ class CardApduLink(ApduLink):
         return self._chip.call(Command.IN_DATA_EXCHANGE, bytes([target]) + data, timeout)
 
 
+def is_phone(target: Target) -> bool:
+    """Or another card that takes APDUs and hides behind a random UID."""
+    return bool(target.sak & SAK_TAKES_APDUS) and sighting_a(target.uid).random_uid
+
+
 def _find(chip: Chip, uid: bytes, rats: bool = False) -> Target:
     """Selects exactly this card."""
     chip.reset_cards()
     found = chip.list_cards(1, uid, rats)
-    if [target.uid for target in found] == [uid]:
-        return found[0]
-    if sighting_a(uid).random_uid:  # it may have drawn a new UID; then it must be the only card
-        chip.reset_cards()
-        found = chip.list_cards(2, rats=rats)
-        if len(found) == 1 and sighting_a(found[0].uid).random_uid:
-            return found[0]
-    raise NoAnswer
+    if [target.uid for target in found] != [uid]:
+        raise NoAnswer
+    return found[0]
 
 
 def _payload(reply: bytes) -> bytes:

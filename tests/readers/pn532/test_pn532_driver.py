@@ -25,9 +25,9 @@ def host(tmp_path):
 
 
 @contextmanager
-def connection(host, **changes):
+def connection(host):
     with closing(open_port(str(host.link), settings().baud)) as port:
-        driver = pn532.Pn532(port, settings(**changes))
+        driver = pn532.Pn532(port, settings())
         driver.connect()
         yield driver
         driver.release()
@@ -122,20 +122,35 @@ def test_a_radio_that_stops_is_no_departure_and_does_not_stay_blind(host, driver
     assert uids(driver) == {tag.uid}
 
 
-def test_a_phone_that_draws_a_new_uid_at_every_poll_stays_one_tag(host):
+def test_a_phone_that_draws_a_new_uid_at_every_poll_stays_one_tag(host, driver, monkeypatch):
+    monkeypatch.setattr(pn532, "SAME_PHONE_S", 60)
     phone = host.field.add(make_tag("phone"))
     first = phone.uid
-    with connection(host, depart_after_ms=60_000) as driver:
-        for _ in range(3):
-            (sighting,) = driver.inventory().tags
-            assert sighting.uid == first
-            host.call(phone.enter_field)
-        assert phone.uid != first
-        assert driver.open_tag(sighting, Access()).transmit([b"\x00\xa4\x04\x00"]) == [b"\x90\x00"]
-    with connection(host, depart_after_ms=0, poll_interval_ms=0) as driver:
-        assert uids(driver) == {phone.uid}
+    for _ in range(3):
+        (sighting,) = driver.inventory().tags
+        assert sighting.uid == first
+        driver.tend()
         host.call(phone.enter_field)
-        assert uids(driver) == {phone.uid}
+    assert phone.uid != first
+    assert driver.open_tag(sighting, Access()).transmit([b"\x00\xa4\x04\x00"]) == [b"\x90\x00"]
+
+
+def test_a_later_phone_is_another_tag_and_gets_no_apdu(host, driver, monkeypatch):
+    monkeypatch.setattr(pn532, "SAME_PHONE_S", 0)
+    host.field.add(make_tag("phone"))
+    (sighting,) = driver.inventory().tags
+    host.field.clear()
+    later = host.field.add(make_tag("phone"))
+    assert failure(driver.open_tag(sighting, Access()).transmit, [bytes(4)])[0] == "tag_lost"
+    assert (uids(driver), list(later.apdus)) == ({later.uid}, [])
+
+
+def test_a_memory_card_is_never_taken_for_the_one_before(host, driver, monkeypatch):
+    monkeypatch.setattr(pn532, "SAME_PHONE_S", 60)
+    for uid in ("08000001", "08000002"):
+        host.field.clear()
+        card = host.field.add(make_tag("mifare-classic-1k", uid))
+        assert uids(driver) == {card.uid}
 
 
 def test_long_apdus_are_chained_both_ways(host, driver):

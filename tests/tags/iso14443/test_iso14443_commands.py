@@ -14,15 +14,15 @@ def card():
     return tag
 
 
-def all_that_was_said(rig):
+def all_that_was_said(rig, trace):
     rig.process.stop()
     answers = (m.text for m in rig.mqtt.heard if "/command/" not in m.topic)
-    return "".join((rig.log, *answers)).upper().replace(" ", "")
+    return "".join((rig.log, trace.read_text(), *answers)).upper().replace(" ", "")
 
 
-def test_values_and_a_lock_with_keys_that_show_nowhere(rig):
+def test_values_and_a_lock_with_keys_that_show_nowhere(rig, tmp_path):
     reader = rig.add("pn532", keys_a=[KEY_A], keys_b=[KEY_B], poll_interval_ms=200)
-    rig.start()
+    rig.start("--trace", tmp_path / "trace")
     tag = reader.present(card())
     assert code_of(reader.command("read_value", block=4)) == "bad_request"
     assert reader.command("write_value", block=4, value="100")["verified"] is True
@@ -40,8 +40,8 @@ def test_values_and_a_lock_with_keys_that_show_nowhere(rig):
     assert reader.command("lock", uid=uid_of(tag), block=4, count=3)["locked"] == [4, 5, 6]
     assert reader.command("read", block=4, count=4)["locked"] == [4, 5, 6]
     assert code_of(reader.command("change_value", block=4, amount=-1)) == "locked"
-    said = all_that_was_said(rig)
-    assert (uid_of(tag) in said, KEY_A in said, KEY_B in said) == (True, False, False)
+    said = all_that_was_said(rig, tmp_path / "trace")
+    assert ("D44A02" in said, KEY_A in said, KEY_B in said) == (True, False, False)
 
 
 def test_without_read_a_value_is_changed_but_not_shown(rig):
@@ -54,9 +54,9 @@ def test_without_read_a_value_is_changed_but_not_shown(rig):
     assert code_of(reader.command("read_value", block=4)) == "not_allowed"
 
 
-def test_apdus_run_in_order_once_and_stay_out_of_the_log(rig):
+def test_apdus_run_in_order_once_and_stay_out_of_the_trace(rig, tmp_path):
     reader = rig.add("pn532")
-    rig.start()
+    rig.start("--trace", tmp_path / "trace")
     tag, secret = reader.present("iso14443-4a"), "5EC2E75EC2E7"
     uid, update = uid_of(tag), f"00D6000006{secret}"
     assert reader.command("apdu", uid=uid, data=SELECT)["responses"] == ["9000"]
@@ -75,7 +75,7 @@ def test_apdus_run_in_order_once_and_stay_out_of_the_log(rig):
     assert code_of(reader.command("read_value", block=4)) == "unsupported"
     ntag = reader.present("ntag213")
     assert code_of(reader.command("apdu", uid=uid_of(ntag), data=SELECT)) == "unsupported"
-    assert all_that_was_said(rig).count(secret) == 1  # in its result
+    assert all_that_was_said(rig, tmp_path / "trace").count(secret) == 1  # in its result
 
 
 def test_an_apdu_needs_both_admin_and_lock(rig):

@@ -1,0 +1,5 @@
+from tests.support.setups import Setup
+
+WRITES = ("ntag213", "ultralight", "mifare-classic-1k")
+
+SETUPS = [Setup("pn532", "pn532", chips=(*WRITES, "iso14443-4a"), writes=WRITES)]
