@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from heapq import merge
+from itertools import takewhile
 from math import inf
 from time import monotonic
 from typing import NamedTuple
@@ -112,9 +113,13 @@ class Delivery:
         """The gateway's own status goes last, so that all else is right when it says `online`."""
         topics = sorted(self._state, key=lambda topic: topic == self._topics.status)
         queued = {item.topic for item in self._urgent if isinstance(item, Retained)}
+        # The events of a first look precede `online`, and a scan follows it.
+        ahead = len(list(takewhile(_is_no_scan, self._urgent)))
+        self._urgent.rotate(-ahead)
         self._urgent.extendleft(
             Retained(topic, self._state[topic]) for topic in reversed(topics) if topic not in queued
         )
+        self._urgent.rotate(ahead)
         self.flush()
 
     def detach(self) -> None:
@@ -235,3 +240,7 @@ class Delivery:
             self.backlog -= 1
             self.counters.dropped += 1
             log.error(f"the outbox is full at {self._capacity} events, so the oldest are dropped")
+
+
+def _is_no_scan(item: Entry | Retained) -> bool:
+    return isinstance(item, Entry) and item.scan is None

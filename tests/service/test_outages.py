@@ -251,3 +251,19 @@ def test_a_step_of_the_wall_clock_changes_nothing_but_times(rig, link, days):
     time.sleep(2)  # until they are no longer fresh
     link.resume()
     wait_late(reader, [uid_of(resting), uid_of(second)])
+
+
+def test_a_first_look_precedes_online_and_a_scan_follows_it(rig, link):
+    rig.config["mqtt"]["max_event_age_s"] = 60
+    reader = rig.add("puk")
+    reader.put()
+    link.stall()
+    rig.start(wait=False).wait_for_output("door: online")
+    reader.put()
+    wait_stored(rig, 2)
+    link.resume()
+    reader.wait(lambda: len(reader.story()) == 2 and reader.scans())
+    leaves = [message.topic.removeprefix(f"{reader.root}/") for message in rig.mqtt.heard]
+    order = [leaf for leaf in leaves if leaf in ("event", "status", "scan")]
+    assert order[:2] == ["event", "status"]
+    assert [kind for kind, _ in reader.story()] == ["already_present", "arrived"]
