@@ -128,6 +128,7 @@ class Gis(Driver[GisSettings]):
     def take_commands(self) -> None:
         """Puts the device into programmer mode, if it has one and may not be in it."""
         if self._reader_mode:
+            self.antenna.disturbed |= self._is_reading  # nobody knows how that leaves a tag
             self._reader_mode.suspend()
         elif self._noise_when_set_up != self.wire.noise:
             # Text or a failure may mean that it has restarted into reader mode.
@@ -191,9 +192,13 @@ class Gis(Driver[GisSettings]):
             if self.channel.ask(*request).status is not Status.INVALID_COMMAND
         )
 
+    @property
+    def _is_reading(self) -> bool:
+        return self.channel.decoder.text is not None
+
     def _wake_tags(self) -> None:
         """Before reader mode, which would miss a tag that is halted or quiet."""
-        if self.device.has_programmer_mode and not self.channel.decoder.text:
+        if not self._is_reading:
             self.antenna.disturbed |= bool(self.antenna.halted)
             self.antenna.restore()
 
@@ -201,7 +206,9 @@ class Gis(Driver[GisSettings]):
         if not set(families) <= set(self._offered):
             return None
         self._wake_tags()
-        for _ in range(EMPTY_LOOKS):
+        for attempt in range(EMPTY_LOOKS):
+            if attempt == 1:  # not at once, since it gives a phone another UID
+                self.antenna.reset()
             if Family.ISO14443A in families and self.type_a.any_card():
                 return Look(occupied=True)
             found = self.iso15693.inventory(None) if Family.ISO15693 in families else Inventory()

@@ -15,7 +15,7 @@ from gateway.readers.gis import stored
 from gateway.readers.gis.channel import Channel
 from gateway.readers.gis.frames import NOISE_PATIENCE_S, Command, Item
 from gateway.readers.gis.records import HeldText, RecordDecoder, Shape
-from gateway.readers.gis.resting import Look, Resting
+from gateway.readers.gis.resting import SCAN_S, Look, Resting
 from gateway.readers.gis.settings import GisSettings
 from gateway.readers.gis.stored import Sending
 from gateway.readers.gis.structures import with_whole_uids
@@ -26,7 +26,6 @@ log = structlog.get_logger()
 
 PROGRAMMER_MODE, READER_MODE = b"\x00", b"\x01"
 PROBE_S = 1.0
-SCAN_S = 0.2  # how long a device may take to find a tag and print it
 FIRST_LOOK_S = 1.0  # for the resend of a tag that was there before us
 RETRY_S = 0.5  # for a command that waits for a tag of a type that is not reported
 _LATE_CYCLES = 1.25
@@ -98,9 +97,12 @@ class ReaderMode:
         if self._first_reports:  # what came while connecting belongs to the first look
             self._first_reports = False
             self._reports = [replace(report, at=began) for report in self._reports]
+        decoder = self._channel.decoder
+        if decoder.patience is None:
+            deadline = min(deadline, self._resting.postcode_due)
         self._channel.wire.listen(-inf if self._reports else deadline, waker)
-        if self._channel.decoder.patience is None:
-            self._resting.caught_up(began)
+        if decoder.patience is None:
+            self._reports += self._resting.caught_up(began)
         reports, self._reports = self._reports, []
         return reports
 
@@ -118,7 +120,8 @@ class ReaderMode:
             self._request()
         began = monotonic()
         while self._record_at < began and monotonic() < began + SCAN_S:
-            self._channel.wire.listen(began + SCAN_S)
+            self._channel.before_request()  # a pulse may end meanwhile
+            self._channel.wire.listen(min(began + SCAN_S, monotonic() + NOISE_PATIENCE_S))
 
     def suspend(self) -> None:
         """Into programmer mode, where no text is taken for a record."""
@@ -168,6 +171,7 @@ class ReaderMode:
 
     def _tell_mode(self) -> None:
         wire = self._channel.wire
+        self._channel.before_request()
         if not wire.in_step:
             wire.resynchronise()  # a late reply can hold a tag's memory, which is no record
         self._channel.decoder.text = self._records
@@ -188,7 +192,7 @@ class ReaderMode:
             return
         on_change = self._repeat_s is None
         if not isinstance(item, Sighting):
-            self._reports += self._resting.postcode() if on_change else [Gone()]
+            self._reports += self._resting.postcode(monotonic()) if on_change else [Gone()]
             return
         self._record_at = monotonic()
         reports = self._resting.heard(item) if on_change else [item]

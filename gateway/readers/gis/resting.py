@@ -1,7 +1,8 @@
 """Following the tag of a device that reports it only on entering and leaving. No I/O.
 
 Such a device may or may not forget its tag when it is told its mode. If it forgets, it sends a
-resting tag again, and no postcode for one that has left. This gives the same reports either way.
+resting tag again, and no postcode for one that has left. It may also count the time in programmer
+mode as time away, and send both. This gives the same reports in each case.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from gateway.readers.driver import Gone, Report
 from gateway.tags.model import Family, Sighting
 
 RESEND_S = 1.5  # how long after being put into reader mode a device may take to resend its tag
+SCAN_S = 0.2  # how long it may take to find a tag and print it
 MOST_FOLLOWED = 16
 
 
@@ -34,7 +36,8 @@ class Resting:
         self._keys: list[bytes | str] = []
         self._uids: set[bytes | None] = set()
         self._missing_since: float | None = None
-        self._resend_until = -inf
+        self._resend_until = self._doubt_until = -inf
+        self.postcode_due = inf  # when a postcode that is in doubt counts
 
     @property
     def decided_at(self) -> float:
@@ -44,8 +47,10 @@ class Resting:
     def heard(self, tag: Sighting) -> list[Report]:
         after_switch = self._resend_until > -inf
         if after_switch and tag.key in self._keys and self._missing_since is None:
+            self.postcode_due = inf
             return []
-        reports = self._leave() if self._missing_since is not None else []
+        has_left = self._missing_since is not None or self.postcode_due < inf
+        reports = self._leave() if has_left else []
         # Without a postcode, only a look says that the earlier tags have not left long ago.
         several = len(self._uids) > 1
         kept = self._keys[1 - MOST_FOLLOWED :] if self._tells_removal or several else []
@@ -55,7 +60,10 @@ class Resting:
         self.occupied = True
         return [*reports, tag]
 
-    def postcode(self) -> list[Report]:
+    def postcode(self, now: float) -> list[Report]:
+        if now < self._doubt_until and self._missing_since is None:
+            self.postcode_due = now + SCAN_S
+            return []
         return self._leave()
 
     def looked(self, look: Look, now: float) -> list[Report]:
@@ -77,15 +85,19 @@ class Resting:
     def switching(self) -> None:
         """The device is about to be told its mode."""
         self._resend_until = inf
+        self._doubt_until = inf if self.occupied else -inf
 
     def switched(self, now: float) -> None:
         self._resend_until = now + RESEND_S if self.occupied else -inf
+        self._doubt_until = now + SCAN_S if self.occupied else -inf
 
-    def caught_up(self, until: float) -> None:
+    def caught_up(self, until: float) -> list[Report]:
         """All that the device sent before this time has been heard."""
         if until >= self._resend_until:
             self._resend_until = -inf
+        return self._leave() if until >= self.postcode_due else []
 
     def _leave(self) -> list[Report]:
+        self.postcode_due, self._doubt_until = inf, -inf
         self.occupied, self._keys, self._uids, self._missing_since = False, [], set(), None
         return [Gone()] if self._tells_removal else []

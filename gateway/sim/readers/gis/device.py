@@ -46,6 +46,7 @@ class Gis(SimReader):
     sending        0 on entering and leaving, 1 on request, 3 cyclic
     cycle, timeout in tenths of a second
     resends        Set Reader Mode makes it forget its tag, and so send a resting one again
+    lapses         it also sends the postcode then, on a return from programmer mode
 
     A test may read `outputs` and `stores` (the count of stored settings), and set `inputs`.
     Tag commands are refused in reader mode.
@@ -74,6 +75,7 @@ class Gis(SimReader):
         cycle: int = 10,
         timeout: int = 20,
         resends: bool = True,
+        lapses: bool = False,
         **options: Any,
     ) -> None:
         super().__init__(field, **options)
@@ -82,7 +84,8 @@ class Gis(SimReader):
         if masks not in ("pass", "ignore", "refuse"):
             raise ValueError(f'masks is {masks!r}; it must be "pass", "ignore" or "refuse".')
         self.device, self.address = int(device), int(address)
-        self.masks, self.resends = masks, resends
+        self.masks, self.resends, self.lapses = masks, resends, lapses
+        self._returned = False
         self.starts_reading = self.device in _READER_ONLY or (
             power_up == "reader" and self.device not in _PROGRAMMER_ONLY
         )
@@ -154,6 +157,9 @@ class Gis(SimReader):
     def tick(self, now: float) -> float | None:
         if not self.reading:
             return None
+        if self._returned:
+            self._returned = False
+            self.send(self.printer.lapse())
         self.send(self.printer.scan(now))
         return self.printer.next_scan()
 
@@ -249,7 +255,9 @@ class Gis(SimReader):
             raise Negative(INVALID)
         was_reading = self.reading
         self.reading = self.starts_reading if data[0] == 2 else data[0] == 1
-        if self.resends:
+        if self.lapses:
+            self._returned = self.reading and not was_reading
+        elif self.resends:
             self.printer.forget()
         elif not was_reading:
             self.printer.resume(self.now)

@@ -43,6 +43,12 @@ class Printer:
     def forget(self) -> None:
         self._tag, self._there, self._scanned_at = None, False, 0.0
 
+    def lapse(self) -> bytes:
+        """The tag counts as removed."""
+        printed = self.texts[3] if self._tag else b""
+        self.forget()
+        return printed
+
     def resume(self, now: float) -> None:
         """The time in programmer mode does not count as time away."""
         if self._there:
