@@ -16,6 +16,7 @@ PAUSE_S = 0.4  # the longest pause in any other reply: 16 unprinted slots of up 
 QUIET_S = 0.025  # confirms a likely end; a USB adapter holds bytes back for up to 16 ms
 BUSY_S = 0.08  # a running command prints something this often: it waits 60 ms for a tag
 MOST_BUSY_S = 1.5  # how long a failed reply may go on before the ping is tried anyway
+MOST_BABBLE_S = 2.0  # how long bytes may come without a line end or a bracket
 # Lasting noise or cloned UIDs make the firmware recurse without end.
 LONGEST_REPLY_S, MOST_GROUPS = 15.0, 2000 * replies.SLOTS
 
@@ -139,11 +140,13 @@ class Channel:
 
     def _next(self, sent_at: float, silence: float) -> Token | None:
         """The next token, or None once the line has been silent for that long."""
-        while True:
+        started = monotonic()
+        while monotonic() < started + MOST_BABBLE_S:
             heard_at = self.wire.heard_at
             token = self.wire.receive(self._silent_until(sent_at, silence))
-            if token or self.wire.heard_at == heard_at or monotonic() > sent_at + LONGEST_REPLY_S:
+            if token or self.wire.heard_at == heard_at:
                 return token
+        raise self.unreadable()
 
     def _silent_until(self, sent_at: float, silence: float) -> float:
         heard_at = self.wire.heard_at
@@ -153,12 +156,13 @@ class Channel:
         """Erases a cut frame. The firmware answers in order, so all that was late has come."""
         self._discard_leftovers()
         self.wire.send(frames.FRESH_PING)
+        sent_at = monotonic()
         token: Token | None = self.wire.reply(_is_ping_reply, REPLY_S)
-        lines, started = [], monotonic()
-        while token and (not lines or monotonic() < started + REPLY_S):
+        lines: list[str] = []
+        while token and (not lines or monotonic() < sent_at + 2 * REPLY_S):
             if isinstance(token, Line):
                 lines.append(token.text)
-            token = self._next(0, QUIET_S)
+            token = self._next(sent_at, QUIET_S)
         self.wire.in_step = True
         return lines
 

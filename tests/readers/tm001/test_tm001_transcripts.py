@@ -193,3 +193,19 @@ def test_a_loopback_is_not_recognised():
     port = Transcript(PING, received(PING[1]), sent(read), received(read))
     with pytest.raises(ReaderError):
         Tm001(port, Tm001Settings(driver="tm001", port="x")).recognise()
+
+
+def test_a_greeting_that_comes_byte_by_byte():
+    greeting = b"0108000304FF0000\r\nTRF7970A EVM \r\n\r\n"
+    port = Transcript(PING, *(received(bytes([byte])) for byte in greeting))
+    driver = Tm001(port, Tm001Settings(driver="tm001", port="x"))
+    assert driver.recognise() == "TRF7970A EVM"
+    assert driver.channel.dialect.closing_line
+
+
+def test_text_without_end_is_an_error(monkeypatch):
+    monkeypatch.setattr("gateway.readers.tm001.channel.MOST_BABBLE_S", 0.05)
+    driver, port = connected("iso15693", sent(b"010B000304140601000000"))
+    port.read = lambda timeout, waker=None: b"x"
+    with pytest.raises(ReaderError, match="unreadable"):
+        driver.inventory()
