@@ -13,7 +13,7 @@ from gateway.station.directory import Directory
 from gateway.station.presence import Change, EventType, Presence
 from gateway.station.reports import Audience, Description, Event
 from gateway.tags.model import Family, Sighting
-from gateway.tags.ndef.message import read_records
+from gateway.tags.ndef.message import BrokenMessage, read_records
 from gateway.tags.ndef.tag_id import tag_id_in
 from gateway.tags.tag import Tag
 
@@ -140,8 +140,11 @@ class Announcer:
                 return None
             with closing(tag):
                 records = read_records(tag)
-        except CommandError as error:
+        except BrokenMessage as error:
             log.debug(f"no NDEF message: {error}")
+            self.directory.remember(sighting.uid, None)
+        except CommandError as error:
+            log.debug(f"cannot read the NDEF message: {error}")
         except (ReaderError, PortError):
             self._reader_failed = True  # the next poll finds out more
         except Exception:

@@ -42,3 +42,13 @@ def test_a_swipe_too_quick_for_ndef_keeps_its_id_even_after_a_restart(rig):
     assert "ndef" not in reader.events()[2]
     door.present(tag)
     door.wait(lambda: door.scans() == [tag.uid.hex("-").upper()])
+
+
+def test_a_tag_whose_message_is_now_broken_no_longer_has_that_id(rig):
+    reader = rig.run("puk")
+    tag = reader.present()
+    assert code_of(reader.command("write_ndef", tag_id="kitchen-radio")) == "ok"
+    reader.take(tag)
+    tag.set_block(1, bytes.fromhex("0302FFFF"))
+    reader.present(tag)
+    assert reader.events()[-1]["tag_id_source"] == "uid"
