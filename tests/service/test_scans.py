@@ -11,9 +11,9 @@ from tests.support.rig import code_of, uid_of
     [("auto", [0, 1, 3]), ("all", [0, 1, 2, 3, 4]), ("named", [0, 3]), ("none", [])],
 )
 def test_the_scan_setting_chooses_the_tags(rig, scan, expected):
-    tags = [make_tag(chip) for chip in ("icode-slix", "icode-slix", "phone", "gen2", "gen2")]
+    tags = [make_tag(chip) for chip in ("icode-slix", "icode-slix", "phone", "higgs-3", "higgs-3")]
     rig.config["tags"] = {uid_of(tags[0]): "Fob", uid_of(tags[3]): "Pallet"}
-    hf, uhf = rig.add("gis", "hf", scan=scan), rig.add("skyetek-uhf", "uhf", scan=scan)
+    hf, uhf = rig.add("gis", "hf", scan=scan), rig.add("skyetek", "uhf", scan=scan)
     rig.start()
     for tag in tags:
         reader = uhf if tag.family == "epc_gen2" else hf
