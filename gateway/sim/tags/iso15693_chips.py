@@ -63,6 +63,7 @@ MODELS = (
     replace(_SLIX, name="icode-sli", uid_prefix="E0040100", option_on_write="clear"),
     _SLIX,
     replace(_SLIX, name="icode-slix2", uid_prefix="E0040108", blocks=80, counter_block=79),
+    replace(_SLIX, name="icode-dna", uid_prefix="E0040118", blocks=64, counter_block=63),
     _SLI_S,
     replace(_SLI_L, claimed_blocks=48),
     replace(_SLI_L, name="icode-slix-l", uid_prefix="E0040350", option_on_write="either"),

@@ -1,7 +1,7 @@
 """Which chip a tag is, and where that chip strays from the standard."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.tags.model import Family, Sighting
 
@@ -14,6 +14,7 @@ class Chip:
     block_size: int | None = 4
     block_count: int | None = None  # given only where the tag does not tell, or tells wrongly
     user: range | None = None  # given only where some blocks are not user memory
+    ends_in_counter: bool = False  # then its last block is not user memory
     has_system_info: bool = True
     has_read_multiple: bool = True
     lockable: Container[int] = range(256)
@@ -35,7 +36,7 @@ _ICODE = {
     0x00: Chip("icode-sli"),
     0x10: Chip("icode-slix"),
     0x08: Chip("icode-slix2", user=range(79)),  # block 79 is a counter
-    0x18: Chip("icode-dna"),
+    0x18: Chip("icode-dna", ends_in_counter=True),  # or an NTAG 5, which has several sizes
 }
 _ICODE_3 = Chip("icode-3", user=range(75))  # block 75 is a counter
 _ICODE_VARIANTS = {
@@ -60,10 +61,10 @@ _ST_BY_IC_REFERENCE = {
     0x50: _st25dv("st25dv04kc"),
     0x51: _st25dv("st25dv64kc"),
 }
-# Chips without Get System Info, by maker and by the number of blocks that can be read.
+# Chips without Get System Info, by maker, with the number of blocks that can be read.
 _BY_SIZE = {
-    (EM, 14): Chip("em4034", user=range(3, 12), lockable=()),
-    (INFINEON, 18): Chip("my-d-light", user=range(13)),
+    EM: (14, Chip("em4034", user=range(3, 12), lockable=())),
+    INFINEON: (18, Chip("my-d-light", user=range(13))),
 }
 
 
@@ -85,7 +86,11 @@ def by_ic_reference(uid: bytes, ic_reference: int | None) -> Chip | None:
 
 
 def by_size(uid: bytes, block_count: int) -> Chip | None:
-    return _BY_SIZE.get((uid[1], block_count))
+    """Missed reads make a chip look smaller, so a smaller one gets its limits too."""
+    size, chip = _BY_SIZE.get(uid[1], (0, UNKNOWN))
+    if block_count > size:
+        return None
+    return chip if block_count == size else replace(chip, name=None)
 
 
 def needs_option_flag(uid: bytes) -> bool:

@@ -28,9 +28,12 @@ class Command(IntEnum):
 
 class TagError(IntEnum):
     NOT_SUPPORTED = 0x01
+    NOT_RECOGNISED = 0x02
+    OPTION_NOT_SUPPORTED = 0x03
     NO_SUCH_BLOCK = 0x10
     ALREADY_LOCKED = 0x11
     LOCKED = 0x12
+    WRITE_FAILED = 0x13
 
 
 class Register(Enum):

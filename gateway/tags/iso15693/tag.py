@@ -13,6 +13,7 @@ from gateway.tags.model import Block, NoAnswer, Refused, Sighting
 from gateway.tags.tag import Tag
 
 MOST_BLOCKS = 256  # block numbers have one byte
+_LACKS_COMMAND = (TagError.NOT_SUPPORTED, TagError.NOT_RECOGNISED, TagError.OPTION_NOT_SUPPORTED)
 
 
 def open_tag(link: Iso15693Link, sighting: Sighting) -> Tag:
@@ -55,7 +56,7 @@ class Iso15693Tag(BlockTag):
             count = self._count_blocks()
             self.chip = chips.by_size(self.uid, count) or self.chip
         size = self._block_size or len(self.fetch(0, 1)[0].data)
-        user = self.chip.user or range(count)
+        user = self.chip.user or range(count - self.chip.ends_in_counter)
         return Layout(self.chip.name, size, count, range(user.start, min(user.stop, count)))
 
     def info(self) -> dict[str, object]:
@@ -78,9 +79,13 @@ class Iso15693Tag(BlockTag):
         locked = super().locked_among(blocks)
         if locked is not None:
             return locked
-        with suppress(Refused):
+        try:
             return [number for number in blocks if self._ask_lock_status(number)]
-        return None
+        except Refused:
+            return None
+        except CommandError:
+            self.fetch(0, 1)  # tells a chip that ignores the command from a tag that has gone
+            return None
 
     def store(self, block: int, data: bytes) -> None:
         self._link.write_block(self.uid, block, data, self.option)
@@ -89,10 +94,11 @@ class Iso15693Tag(BlockTag):
         self._link.lock_block(self.uid, block, self.option)
 
     def check_lockable(self, blocks: range) -> None:
+        kind = self.layout.chip or "tag"  # some chips are known only once they are measured
         if cannot := [number for number in blocks if number not in self.chip.lockable]:
             raise CommandError(
                 Code.UNSUPPORTED,
-                f"A {self.chip.name} cannot lock {name_blocks(cannot)}; nothing was locked.",
+                f"This {kind} cannot lock {name_blocks(cannot)}; nothing was locked.",
             )
 
     def refusal(self, block: int, refused: Refused) -> CommandError:
@@ -112,23 +118,44 @@ class Iso15693Tag(BlockTag):
         self.touched = True
         with suppress(NoAnswer, Refused, ReaderError):
             self._link.lock_register(self.uid, register, self.option)
-        if self._takes(register, value ^ 1):
+        # Whoever tried again with the other value in place would lock that one for ever.
+        advice = f"Its {register.name} was {value}: check that before you lock it again"
+        try:
+            if not self._takes(register, value ^ 1):
+                return
             self.write_register(register, value)
-            raise CommandError(Code.VERIFY_FAILED, f"The {register.name} can still be changed.")
+        except CommandError as error:
+            raise CommandError(error.code, f"{error} {advice}.") from None
+        except ReaderError as error:
+            raise ReaderError(f"{error}, and the tag's lock is not proven. {advice}") from None
+        raise CommandError(Code.VERIFY_FAILED, f"The {register.name} can still be changed.")
 
     def _takes(self, register: Register, value: int) -> bool:
+        """False only where a lock can be the reason."""
         for _ in range(CHANGE_TRIES):
-            self.touched, acknowledged = True, False
-            with suppress(NoAnswer, Refused, ReaderError):
+            self.touched = True
+            failure: Exception | None = None
+            try:
                 self._link.write_register(self.uid, register, value, self.option)
-                acknowledged = True
+            except (NoAnswer, Refused, ReaderError) as error:
+                failure = error
             if self._read_register(register) == value:
                 return True
-            if acknowledged:
+            if failure is None:
                 raise CommandError(
                     Code.VERIFY_FAILED,
                     f"The tag acknowledged a new {register.name}, but does not show it.",
                 )
+        if isinstance(failure, ReaderError):
+            raise failure
+        code = failure.code if isinstance(failure, Refused) else None
+        if code in _LACKS_COMMAND:
+            raise self.unsupported(f"given another {register.name}")
+        if code == TagError.WRITE_FAILED:
+            raise CommandError(
+                Code.VERIFY_FAILED,
+                f"The tag failed to store a new {register.name}; move it closer.",
+            )
         return False
 
     def _read_register(self, register: Register) -> int:

@@ -1,0 +1,185 @@
+"""Layout, read, write and lock on every virtual chip, with and without answers to changes."""
+
+from functools import partial
+
+import pytest
+
+from gateway.sim.tags import iso15693 as air
+from gateway.sim.tags import make_tag
+from gateway.tags.iso15693.link import Command
+from gateway.tags.model import Block, NoAnswer
+from tests.support.pn532 import failure
+from tests.tags.iso15693.bench import is_read_of, on, opened
+
+CHIPS = {  # block size, blocks, first and last of user memory
+    "icode-sli": (4, 28, 0, 27),
+    "icode-slix": (4, 28, 0, 27),
+    "icode-slix2": (4, 80, 0, 78),
+    "icode-dna": (4, 64, 0, 62),
+    "icode-sli-s": (4, 40, 0, 39),
+    "icode-sli-l": (4, 8, 0, 7),
+    "icode-slix-l": (4, 8, 0, 7),
+    "tagit-hf-i-plus": (4, 64, 0, 63),
+    "tagit-hf-i-standard": (4, 11, 0, 7),
+    "tagit-hf-i-pro": (4, 12, 0, 7),
+    "lri2k": (4, 64, 0, 63),
+    "st25dv04k": (4, 128, 0, 127),
+    "em4034": (4, 14, 3, 11),
+    "my-d-light": (4, 18, 0, 12),
+    "mb89r118": (8, 250, 0, 249),
+    "my-d": (8, 32, 3, 31),
+}
+LOCKABLE = [chip for chip in CHIPS if chip not in ("em4034", "my-d")]
+BLOCK = b"\x01\x02\x03\x04"
+
+
+@pytest.fixture(params=[False, True], ids=["answered", "unanswered"])
+def reach(request):
+    return partial(opened, deaf=request.param)
+
+
+def pattern(size):
+    return bytes(1 + n * 7 % 251 for n in range(size))
+
+
+def test_the_table_has_every_virtual_chip():
+    assert set(CHIPS) == {*air.CHIPS, "my-d"}
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_each_chip_is_named_and_measured(chip):
+    size, count, first, last = CHIPS[chip]
+    info = opened(make_tag(chip)).info()
+    assert info["chip"] == (None if chip == "mb89r118" else chip)
+    assert (info["block_size"], info["block_count"]) == (size, count)
+    assert info["user_blocks"] == [[first, last]]
+
+
+def test_an_lri2k_that_swaps_its_size_bytes_is_measured_rightly():
+    virtual = make_tag("lri2k")
+    virtual.ic_reference = 0x21
+    assert opened(virtual).read(None) == dict.fromkeys(range(64), Block(bytes(4), False))
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_all_user_memory_is_written_once_and_on_one_tag_alone(reach, chip):
+    (size, _, first, last), virtual, other = CHIPS[chip], make_tag(chip), make_tag(chip)
+    expected, data = bytearray(virtual.memory), pattern((last + 1 - first) * size)
+    expected[first * size : (last + 1) * size] = data
+    reach(virtual, other).write(first, data)
+    assert (virtual.memory, virtual.writes, other.writes) == (expected, last + 1 - first, 0)
+    assert b"".join(block.data for block in reach(virtual, other).read(None).values()) == data
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_nothing_but_whole_user_blocks_can_be_changed(chip):
+    (size, count, first, last), virtual = CHIPS[chip], make_tag(chip)
+    tag = opened(virtual)
+    for block in (*range(first), *range(last + 1, count + 1), 256):
+        code = "protected" if block < count else "out_of_range"
+        assert failure(tag.write, block, bytes(size))[0] == failure(tag.lock, block, 1)[0] == code
+    assert failure(tag.write, last, bytes(2 * size))[0] in ("protected", "out_of_range")
+    assert failure(tag.write, first, bytes(size + 1))[0] == "bad_request"
+    assert failure(tag.read, count - 1, 2)[0] == "out_of_range"
+    assert (virtual.writes, tag.touched) == (0, False)
+
+
+@pytest.mark.parametrize("chip", LOCKABLE)
+def test_a_lock_catches_exactly_what_was_asked_and_then_stops_a_write(reach, chip):
+    virtual, other = make_tag(chip), make_tag(chip)
+    before = set(virtual.locked)
+    assert reach(virtual, other).lock(1, 1).blocks == [1]
+    assert virtual.locked - before == {1}
+    assert [n for n, block in reach(virtual).read(None).items() if block.locked] == [1]
+    assert failure(reach(virtual).write, 0, pattern(2 * virtual.block_size))[0] == "locked"
+    assert reach(virtual, other).lock(0, 2).blocks == [0, 1]
+    assert (virtual.locked - before, virtual.writes, other.writes) == ({0, 1}, 2, 0)
+
+
+@pytest.mark.parametrize(("chip", "first"), [("em4034", 3), ("my-d", 3), ("st25dv04k", 1)])
+def test_a_lock_that_the_chip_cannot_finish_is_not_begun(chip, first):
+    virtual = make_tag(chip)
+    assert failure(opened(virtual).lock, first, 2)[0] == "unsupported"
+    assert failure(opened(virtual).check_lockable, range(first, first + 2))[0] == "unsupported"
+    assert virtual.writes == 0
+
+
+@pytest.mark.parametrize("chip", LOCKABLE)
+def test_only_the_read_back_decides(reach, chip):
+    virtual = make_tag(chip)
+    data = pattern(2 * virtual.block_size)
+    virtual.ignore_writes = True
+    for act in (lambda tag: tag.write(0, data), lambda tag: tag.lock(0, 2)):
+        tag = reach(virtual)
+        assert (failure(act, tag)[0], tag.written) == ("verify_failed", [])
+    virtual.ignore_writes, virtual.lose_write_answers = False, True
+    reach(virtual).write(0, data)
+    reach(virtual).lock(0, 2)
+    assert (virtual.memory[: len(data)], virtual.writes) == (data, 4)
+
+
+def test_a_change_that_the_tag_did_not_hear_is_sent_again():
+    virtual = make_tag("icode-slix")
+    opened(virtual, meddle=on({Command.WRITE_BLOCK}, NoAnswer, times=1)).write(0, BLOCK)
+    opened(virtual, meddle=on({Command.LOCK_BLOCK}, NoAnswer, times=1)).lock(0, 1)
+    assert (virtual.block(0), virtual.locked) == (BLOCK, {0})
+
+
+@pytest.mark.parametrize(
+    ("chip", "command"),
+    [(chip, command) for chip in CHIPS for command in ("info", "read", "write")]
+    + [(chip, "lock") for chip in LOCKABLE],
+)
+def test_a_tag_that_leaves_at_any_exchange_is_lost(reach, chip, command):
+    size, _, first, _ = CHIPS[chip]
+    act = {
+        "info": lambda tag: tag.info(),
+        "read": lambda tag: tag.read(first, 2),
+        "write": lambda tag: tag.write(first, pattern(size) * 2),
+        "lock": lambda tag: tag.lock(first, 2),
+    }[command]
+    whole = make_tag(chip)
+    whole.leave_after_exchanges = 1000
+    act(reach(whole))
+    needed = 1000 - whole.leave_after_exchanges
+    assert needed
+    for exchanges in range(needed):
+        virtual = make_tag(chip)
+        virtual.leave_after_exchanges = exchanges
+        tag = reach(virtual)
+        code, message = failure(act, tag)
+        assert code == "tag_lost"
+        assert not (virtual.writes and "nothing was changed" in message)
+        assert all(virtual.is_locked(n) or virtual.block(n) == pattern(size) for n in tag.written)
+
+
+@pytest.mark.parametrize(("chip", "guarded"), [("em4034", 0), ("em4034", 12), ("my-d-light", 13)])
+def test_missed_reads_never_open_the_protected_blocks_of_a_chip_that_is_measured(chip, guarded):
+    for missed in range(1, CHIPS[chip][1]):
+
+        def meddle(request, missed=missed):
+            if is_read_of(request, missed):
+                raise NoAnswer
+
+        virtual = make_tag(chip)
+        code, _ = failure(opened(virtual, meddle=meddle).write, guarded, BLOCK)
+        assert code in ("protected", "out_of_range")
+        assert virtual.writes == 0
+
+
+@pytest.mark.parametrize("outcome", [None, b"\x01\x01", NoAnswer])
+def test_a_chip_that_gives_no_lock_status_with_a_read(outcome):
+    """It may give it on request. If not, it is written, and never locked."""
+    status = on({Command.LOCK_STATUS} if outcome else (), outcome)
+
+    def meddle(request):
+        is_read = request[1] in (Command.READ_BLOCK, Command.READ_BLOCKS)
+        return b"\x01\x03" if is_read and request[0] & air.OPTION else status(request)
+
+    virtual = make_tag("lri2k")
+    opened(virtual, meddle=meddle).write(0, BLOCK * 2)
+    if outcome:
+        assert failure(opened(virtual, meddle=meddle).lock, 0, 1)[0] == "unsupported"
+    else:
+        opened(virtual, meddle=meddle).lock(0, 1)
+    assert (virtual.memory[:8], virtual.locked) == (BLOCK * 2, set() if outcome else {0})
