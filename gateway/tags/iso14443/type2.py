@@ -43,7 +43,7 @@ class Type2Tag(TypeATag):
         if self._read_page(0) is None:
             raise self.unsupported("read") if self._presumed else _needs_password([0])
         chip = chips.by_reading(self._read_page)
-        return chips.stranger(chip) if version else chip
+        return chips.stranger(chip, version) if version else chip
 
     def find_layout(self) -> Layout:
         return Layout(self.chip.name, PAGE_SIZE, self.chip.pages, self.chip.user)
@@ -95,8 +95,8 @@ class Type2Tag(TypeATag):
         if suspect := [page for page in blocks if page in self.chip.suspect]:
             raise CommandError(
                 Code.PROTECTED,
-                f"This tag's size and its capability container disagree, so {name_blocks(suspect)} "
-                "may be locks or configuration; nothing was changed.",
+                f"This chip's type is not certain, so {name_blocks(suspect)} may be locks or "
+                "configuration; nothing was changed.",
             )
 
     def store(self, block: int, data: bytes) -> None:
@@ -217,7 +217,12 @@ class Type2Tag(TypeATag):
     def _turn_to(self, page: int) -> int:
         """Selects the page's sector, and returns its number there."""
         sector, number = divmod(page, SECTOR_PAGES)
+        # After a select that failed, the tag may have turned, or the reader may have no such thing.
+        may_be_there = sector == 0 and self._sector is None and not self._has_turned
+        if may_be_there and self._is_page_0(self.read_16(0)):
+            self._sector = 0
         if sector != self._sector:
+            self._sector = None
             self._link.select_sector(sector)
             self._has_turned = True
             # The tag agrees by silence, so only the UID, in sector 0 alone, shows that it heard.

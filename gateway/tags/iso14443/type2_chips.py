@@ -12,6 +12,7 @@ FIRST_DYNAMIC_PAGE = 16  # the pages below have a lock bit each
 SECTOR_PAGES = 256
 MOST_PAGES = 4 * SECTOR_PAGES
 NDEF_MAGIC = 0xE1
+_MOST_UNBROKEN_BYTES = 512  # a chip with 1024 or more may keep its configuration in their midst
 
 ReadPage = Callable[[int], bytes | None]  # None: the tag is there, and refuses
 
@@ -27,7 +28,7 @@ class Chip:
     secret: range = range(0)  # pages that hold a password or a key
     hidden: int = 0  # this many pages at the end can never be read
     grouping_in_doubt: bool = False  # then the dynamic bits are set all together or not at all
-    # Pages that would be locks or configuration, if this is the other chip that it looks like.
+    # User pages by the word of the CC alone. Anyone can write a CC, so they may be configuration.
     suspect: range = range(0)
 
     @property
@@ -104,20 +105,25 @@ def by_reading(read: ReadPage) -> Chip:
         return replace(
             claimed,
             lock_page=claimed.lock_page if count <= claimed.user_end else None,
-            suspect=range(alike.user_end, count) if alike else range(0),
+            suspect=range(alike.user_end if alike else FIRST_DYNAMIC_PAGE, claimed.pages),
         )
     if alike:
         return alike
     # Some chips with several sectors keep their configuration inside what the CC covers.
     trusted = size and claimed_end <= min(count, SECTOR_PAGES)
-    return Chip(
-        None, max(count, FIRST_DYNAMIC_PAGE), claimed_end if trusted else FIRST_DYNAMIC_PAGE
-    )
+    user_end = claimed_end if trusted else FIRST_DYNAMIC_PAGE
+    suspect = range(FIRST_DYNAMIC_PAGE, user_end)
+    return Chip(None, max(count, FIRST_DYNAMIC_PAGE), user_end, suspect=suspect)
 
 
-def stranger(chip: Chip) -> Chip:
-    """A chip of a known size whose version is not the known one: its locks may differ."""
-    return replace(chip, name=None, lock_page=None)
+def stranger(chip: Chip, version: bytes) -> Chip:
+    """A chip whose version is not a known one. Its locks may differ from those of `chip`.
+
+    The version gives the size of user memory, rounded down to a power of two.
+    """
+    size = min(1 << (version[6] >> 1), _MOST_UNBROKEN_BYTES) if len(version) == 8 else 0
+    sure_end = max(chip.suspect.start, FIRST_USER_PAGE + size // PAGE_SIZE)
+    return replace(chip, name=None, lock_page=None, suspect=range(sure_end, chip.suspect.stop))
 
 
 def _count_readable(read: ReadPage) -> int:

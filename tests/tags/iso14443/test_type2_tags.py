@@ -2,8 +2,10 @@
 
 import pytest
 
+from gateway.basics.errors import ReaderError
 from gateway.readers.pn532.links import CardLink
-from gateway.sim.tags import make_tag
+from gateway.sim.tags import make_tag, type2_chips
+from gateway.sim.tags.type2 import Type2Tag
 from gateway.tags.iso14443 import cards
 from gateway.tags.iso14443.link import TypeALink
 from gateway.tags.model import Access
@@ -129,6 +131,40 @@ def test_a_cc_that_claims_too_much_does_not_open_the_configuration(reach):
     assert virtual.writes == 0
 
 
+def unknown_chip(cc_size, version="0004040204000F03"):
+    """144 bytes of user memory, and then 20 pages of locks and configuration."""
+    return Type2Tag(type2_chips.Chip("unknown", 60, version, f"E110{cc_size:02X}00"))
+
+
+@pytest.mark.parametrize("cc_size", [0x00, 0x12, 0x13, 0x16, 0x1C, 0x3E, 0x6D, 0xFF])
+def test_no_cc_opens_the_configuration_of_an_unknown_chip(reach, cc_size):
+    virtual = unknown_chip(cc_size)
+    tag = reach(virtual)
+    for page in range(40, 60):
+        assert failure(tag.write, page, PAGE)[0] == "protected"
+    assert virtual.writes == 0
+    tag.write(15, PAGE)
+    assert virtual.block(15) == PAGE
+
+
+@pytest.mark.parametrize("cc_size", [0x13, 0x3E])
+def test_nor_that_of_a_chip_which_a_password_cuts_to_an_unknown_size(reach, cc_size):
+    virtual = make_tag("ntag213")
+    virtual.set_block(3, bytes([0xE1, 0x10, cc_size, 0]))
+    virtual.protect(43, PASSWORD, reads=True)
+    for page in (40, 41):
+        assert failure(reach(virtual).write, page, PAGE)[0] == "protected"
+    assert virtual.writes == 0
+
+
+@pytest.mark.parametrize(("version", "last"), [("0004040204000F03", 35), ("", 15)])
+def test_an_unknown_chip_is_read_by_its_cc_and_written_as_far_as_it_vouches(version, last):
+    virtual = unknown_chip(0x12, version)
+    assert list(opened(virtual).read(None)) == list(range(4, 40))
+    opened(virtual).write(last, PAGE)
+    assert failure(opened(virtual).write, last + 1, PAGE)[0] == "protected"
+
+
 def test_a_clone_is_known_by_its_version_and_a_stranger_has_no_dynamic_locks():
     virtual = make_tag("ntag213")
     virtual.version = bytes.fromhex("0053040201000F03")
@@ -235,6 +271,24 @@ def test_a_sector_select_that_was_not_heard_writes_nothing(monkeypatch):
     virtual = make_tag("ntag-i2c-2k")
     failure(opened(virtual).write, 258, b"\xff" * 4)  # in sector 0 these are the lock bytes
     assert virtual.writes == 0
+
+
+def test_a_sector_select_whose_reply_was_lost_does_not_misplace_a_later_write(monkeypatch):
+    select_sector = CardLink.select_sector
+
+    def unconfirmed(link, sector):
+        select_sector(link, sector)
+        if sector:
+            raise ReaderError("no reply")
+
+    monkeypatch.setattr(CardLink, "select_sector", unconfirmed)
+    virtual = make_tag("ntag-i2c-2k")
+    virtual.end_session = lambda: None  # a chip may keep its sector when it is selected again
+    tag = opened(virtual)
+    with pytest.raises(ReaderError):
+        tag.read(256)
+    tag.close()
+    assert virtual.sector == 0
 
 
 def test_a_reader_without_sector_select_says_so(monkeypatch):
