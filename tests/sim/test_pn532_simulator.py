@@ -160,6 +160,15 @@ def test_a_halted_tag_stays_away_until_the_field_is_cycled(chip, classic):
     assert answer(chip, POLL) == CLASSIC_FOUND
 
 
+def test_a_halted_tag_is_woken_by_its_uid(chip, classic):
+    """libfreefare lists cards, which halts them, and then selects one with the field still on."""
+    chip.field.add(classic)
+    answer(chip, POLL)
+    run(chip, "44 00")
+    run(chip, "32 05 00 01 02")
+    assert run(chip, "4A 01 00 FB 0E E2 0B") == "4B 01 01 00 04 08 04 FB 0E E2 0B"
+
+
 def test_two_targets_are_listed_and_reached_by_number(chip, classic, ntag):
     chip.field.add(ntag)
     chip.field.add(classic)

@@ -29,7 +29,8 @@ class _Target:
 class Radio:
     """Only one target is selected at a time; the other is halted and woken when it is wanted.
 
-    Polls use REQA, with or without a UID, so a halted card stays away until the field is cycled.
+    A poll uses REQA, so a halted card stays away until the field is cycled. A poll for one UID
+    uses WUPA; that is inferred from libfreefare, which halts a card and then selects it so.
     """
 
     def __init__(self, field: Field, spend: Callable[[float], None], nak_status: int) -> None:
@@ -57,7 +58,8 @@ class Radio:
         while len(found) < (1 if initiator_data else most) and kind in (TYPE_A, TYPE_B):
             self._deselect()
             if kind == TYPE_A:
-                result = self._activate_a(_without_cascade_tags(initiator_data), wake=False)
+                uid = _without_cascade_tags(initiator_data)
+                result = self._activate_a(uid, wake=bool(uid))
             else:
                 result = self._activate_b(initiator_data[0], wake=False)
             if result is None:
