@@ -11,7 +11,7 @@ from gateway.tags.tag import Tag
 READ_EM4102 = 0x01
 
 _READ_ONLY, _READ_WRITE, _MULTI_PAGE = 0x00, 0x01, 0x02
-_UNLOCKED, _LOCKED = 0x00, 0x02
+_UNLOCKED, _PROGRAMMED, _LOCKED = 0x00, 0x01, 0x02
 
 
 class TirisCommand(IntEnum):
@@ -50,13 +50,14 @@ class Tiris(tiris.TirisLink):
         return _page(self._ask(TirisCommand.READ_PAGE, bytes([number])))
 
     def write_page(self, number: int, data: bytes) -> None:
-        self._change(TirisCommand.WRITE_PAGE, number, data)
+        self._change(TirisCommand.WRITE_PAGE, number, _PROGRAMMED, data)
 
     def lock_page(self, number: int) -> None:
-        self._change(TirisCommand.LOCK_PAGE, number)
+        self._change(TirisCommand.LOCK_PAGE, number, _LOCKED)
 
-    def _change(self, command: TirisCommand, number: int, data: bytes = b"") -> None:
-        if self._ask(command, bytes([number]) + data)[:2] != bytes([_MULTI_PAGE, number]):
+    def _change(self, command: TirisCommand, number: int, status: int, data: bytes = b"") -> None:
+        done = bytes([_MULTI_PAGE, number, status]) + data
+        if not self._ask(command, bytes([number]) + data).startswith(done):
             raise tiris.Unreliable
 
     def _ask(self, command: TirisCommand, parameters: bytes = b"") -> bytes:

@@ -48,7 +48,8 @@ class PicoTags(picotag.PicoTagLink):
         return data
 
     def write_block(self, block: int, data: bytes) -> None:
-        self._ask(PicoCommand.WRITE_BLOCK, bytes([block]) + data)
+        if self._ask(PicoCommand.WRITE_BLOCK, bytes([block]) + data) != data:
+            raise NoAnswer  # the answer is what the block holds now
 
     def _is_still_there(self, uid: bytes) -> bool:
         try:

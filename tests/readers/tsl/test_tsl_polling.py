@@ -187,6 +187,25 @@ def test_what_a_picotag_refuses(bench):
     assert virtual.writes == 0
 
 
+def test_a_picotag_that_answers_with_its_old_data_is_written_no_further(bench):
+    virtual = make_tag("picotag")
+    virtual.locked.add(6)
+    tag = bench("puk", virtual).open(virtual)
+    with fails("verify_failed"):
+        tag.write(5, DATA * 3)
+    assert (tag.written, virtual.writes) == ([5], 1)
+
+
+@pytest.mark.parametrize("act", [lambda tag: tag.write(2, DATA * 2), lambda tag: tag.lock(2, 2)])
+def test_a_tiris_whose_answer_shows_no_change_is_changed_no_further(bench, act):
+    virtual = make_tag("tiris-multi-page")
+    virtual.write = virtual.lock_page = lambda page, *data: asked.add(page) or virtual.read(page)
+    tag, asked = bench("ppt8800", virtual).open(virtual), set()
+    with fails("verify_failed"):
+        act(tag)
+    assert (tag.written, asked) == ([], {2})
+
+
 def test_a_multi_page_tiris_is_read_written_and_locked(bench):
     virtual = make_tag("tiris-multi-page")
     tag = bench("ppt8800", virtual, simulator=AWKWARD).open(virtual)
