@@ -1,0 +1,1 @@
+"""SkyeTek modules that speak SkyeTek Protocol v3."""
