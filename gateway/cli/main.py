@@ -5,9 +5,10 @@ from importlib import import_module
 import click
 
 from gateway import __version__
+from gateway.basics.text import did_you_mean, printable
 
 # Each is a module here with a command of that name, imported only when it is used.
-COMMANDS = ("check", "demo", "run", "simulate")
+COMMANDS = ("check", "demo", "init", "run", "send", "simulate", "watch")
 
 
 class LazyGroup(click.Group):
@@ -20,6 +21,13 @@ class LazyGroup(click.Group):
         command: click.Command = getattr(import_module(f"gateway.cli.{cmd_name}"), cmd_name)
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if hint := args[0] not in COMMANDS and did_you_mean(args[0], COMMANDS):
+            ctx.fail(f'There is no command "{printable(args[0], 40)}".{hint}')
+        return super().resolve_command(ctx, args)
+
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rfid-gateway")
@@ -28,6 +36,9 @@ def main() -> None:
 
     \b
     Examples:
-      rfid-gateway demo
-      rfid-gateway run --config rfid-gateway.toml
+      rfid-gateway demo              try it, with no hardware
+      rfid-gateway init              find readers, write rfid-gateway.toml
+      rfid-gateway run               run the service
+      rfid-gateway watch             see its readers and tags
+      rfid-gateway send door read    read the tag on the reader "door"
     """

@@ -1,26 +1,59 @@
 """rfid-gateway run"""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
+from gateway import __version__
 from gateway.basics.logs import set_up_logging
+from gateway.basics.text import printable
 from gateway.cli.options import config_option, load_settings, on_stop_signal
+from gateway.config.settings import Settings
+from gateway.ports.trace import Trace
+from gateway.ports.trace_file import TraceFile
 from gateway.service import Service
 
 
 @click.command()
 @config_option
-def run(config_path: Path | None) -> None:
+@click.option(
+    "--trace",
+    "trace_path",
+    type=click.Path(path_type=Path, dir_okay=False, readable=False),
+    metavar="FILE",
+    help="Record the bytes to and from each reader, with keys and passwords masked.",
+)
+def run(config_path: Path | None, trace_path: Path | None) -> None:
     """Run the service until it is stopped.
 
     \b
-    Example:
-      rfid-gateway run --config rfid-gateway.toml
+    Examples:
+      rfid-gateway run
+      rfid-gateway run --config rfid-gateway.toml --trace wire.jsonl
     """
     settings = load_settings(config_path)
     set_up_logging(settings.log)
-    service = Service(settings)
-    on_stop_signal(service.stop)
-    if not service.run():
-        raise SystemExit(1)
+    with ExitStack() as cleanup:
+        if trace_path:
+            trace = Trace(cleanup.enter_context(_trace_file(trace_path, settings)))
+            service = Service(settings, trace.wrap)
+        else:
+            service = Service(settings)
+        on_stop_signal(service.stop)
+        if not service.run():
+            raise SystemExit(1)
+
+
+def _trace_file(path: Path, settings: Settings) -> TraceFile:
+    readers = {
+        name: reader.model_dump(mode="json", exclude_unset=True)
+        for name, reader in settings.readers.items()
+    }
+    try:
+        return TraceFile(path, {"gateway": __version__, "readers": readers})
+    except OSError as error:
+        cause = error.strerror or "error"
+        raise click.BadParameter(
+            printable(f"cannot write {path}: {cause}. Name another file."), param_hint="--trace"
+        ) from None

@@ -8,14 +8,15 @@ from pathlib import Path
 
 import click
 
-from gateway.basics.text import printable, to_hex
-from gateway.cli.options import on_stop_signal
+from gateway.basics.text import printable, slug, to_hex
+from gateway.cli.options import StopRequests
 from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
 from gateway.sim.readers import SIMULATORS, make_reader
 from gateway.sim.tags import make_tag
 from gateway.sim.tags.base import VirtualTag
 
+_BAUDS = ("2400", "4800", "9600", "19200", "38400", "57600", "115200", "230400")
 _USAGE = "Type: add CHIP[:UID], remove [UID], or press (a PUK's button). Ctrl-C stops."
 
 
@@ -24,20 +25,27 @@ _USAGE = "Type: add CHIP[:UID], remove [UID], or press (a PUK's button). Ctrl-C 
 @click.option(
     "--link", required=True, type=click.Path(path_type=Path), help="Where to link the pty."
 )
-@click.option("--tag", "tags", multiple=True, metavar="CHIP:UID", help="A tag in the field.")
-def simulate(driver: str, link: Path, tags: tuple[str, ...]) -> None:
+@click.option("--tag", "tags", multiple=True, metavar="CHIP[:UID]", help="A tag in the field.")
+@click.option(
+    "--baud",
+    type=click.Choice(_BAUDS),
+    metavar="RATE",
+    help="Work only at this rate, and garble any other. Without it, every rate works.",
+)
+def simulate(driver: str, link: Path, tags: tuple[str, ...], baud: str | None) -> None:
     """Run one simulated reader on a pty, until stopped.
 
     Lines on standard input move tags: "add CHIP[:UID]", "remove [UID]" and "press".
 
     \b
-    Example:
+    Examples:
       rfid-gateway simulate gis --link /tmp/gis --tag icode-slix:E00401500752EEC5
+      rfid-gateway simulate pn532 --link /tmp/pn532 --tag ntag213 --baud 115200
     """
-    host = PtyHost(make_reader(driver, Field()), link)
+    options = {"baud": int(baud)} if baud else {}
+    host = PtyHost(make_reader(driver, Field(), **options), link, check_baud=bool(baud))
     shelf: dict[str, VirtualTag] = {}  # a tag that comes back has kept its memory
-    stopped = threading.Event()
-    on_stop_signal(stopped.set)
+    stop = StopRequests()
     try:
         for spec in tags:
             _add(host, shelf, spec)
@@ -47,10 +55,14 @@ def simulate(driver: str, link: Path, tags: tuple[str, ...]) -> None:
         with host:
             click.echo(f"A simulated {driver} reader is at {link}. {_USAGE}")
             threading.Thread(target=_obey, args=(host, shelf), daemon=True).start()
-            while not stopped.wait(0.5):
+            while not stop.count:
                 host.check()
+                stop.sleep(0.5)
     except OSError as error:
-        raise click.ClickException(f"cannot link {link}: {error.strerror or error}") from None
+        cause = (error.strerror or "error").lower()
+        raise click.ClickException(
+            printable(f"cannot link {link}: {cause}. Name a new file, such as /tmp/{driver}.")
+        ) from None
 
 
 def _add(host: PtyHost, shelf: dict[str, VirtualTag], spec: str) -> None:
@@ -60,6 +72,21 @@ def _add(host: PtyHost, shelf: dict[str, VirtualTag], spec: str) -> None:
         raise ValueError(f"This reader cannot see {chip}, which is of the family {tag.family}.")
     host.field.add(shelf.setdefault(f"{tag.chip}:{to_hex(tag.uid)}", tag))
     click.echo(f"In the field: {tag.chip}:{to_hex(tag.uid)}")
+
+
+def _remove(host: PtyHost, spec: str) -> None:
+    """Takes all tags, or those named by UID, by chip, or as they were added."""
+    wanted = slug(spec).replace("_", "")
+    leaving = [
+        tag
+        for tag in host.field.tags
+        if wanted in ("", tag.uid.hex(), chip := tag.chip.replace("-", ""), chip + tag.uid.hex())
+    ]
+    if not leaving:
+        raise ValueError("There is no such tag in the field.")
+    for tag in leaving:
+        host.field.remove(tag)
+        click.echo(f"Removed: {tag.chip}:{to_hex(tag.uid)}")
 
 
 def _obey(host: PtyHost, shelf: dict[str, VirtualTag]) -> None:
@@ -80,10 +107,7 @@ def _do(host: PtyHost, shelf: dict[str, VirtualTag], verb: str, argument: str) -
     if verb == "add":
         _add(host, shelf, argument)
     elif verb == "remove":
-        for tag in host.field.tags:
-            if argument.upper().replace("-", "") in ("", to_hex(tag.uid)):
-                host.field.remove(tag)
-                click.echo(f"Removed: {tag.chip}:{to_hex(tag.uid)}")
+        _remove(host, argument)
     elif verb == "press" and (press := getattr(host.reader, "press", None)):
         host.call(press)
     elif verb:

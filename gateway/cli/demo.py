@@ -1,0 +1,107 @@
+"""rfid-gateway demo"""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from gateway.basics.logs import LogSettings, set_up_logging
+from gateway.cli import toml_text
+from gateway.cli.broker import BrokerTrouble
+from gateway.cli.demonstration import guest
+from gateway.cli.demonstration.embedded import HOST, embedded_broker
+from gateway.cli.demonstration.stage import Stage
+from gateway.cli.demonstration.tour import Tour
+from gateway.cli.options import StopRequests, broker_address, configuring
+from gateway.config import loading, sources
+from gateway.config.settings import Settings
+from gateway.config.sources import Table
+from gateway.service import Service
+
+GATEWAY_ID = "demo"
+_LOGIN_HINT = (
+    "The demo takes its [mqtt] settings from the environment, as in "
+    "RFID_GATEWAY_MQTT__USERNAME and RFID_GATEWAY_MQTT__PASSWORD."
+)
+
+
+@click.command()
+@click.option(
+    "--broker",
+    metavar="HOST:PORT",
+    callback=broker_address,
+    help="Use this broker, such as Home Assistant's, and not an embedded one.",
+)
+def demo(broker: Table | None) -> None:
+    """Run the service on simulated readers, with tags coming and going.
+
+    It needs no hardware, broker or configuration. With --broker, the readers appear in Home
+    Assistant under the gateway "demo", and are removed when the demo stops.
+
+    \b
+    Examples:
+      rfid-gateway demo
+      export RFID_GATEWAY_MQTT__USERNAME=rfid RFID_GATEWAY_MQTT__PASSWORD=secret
+      rfid-gateway demo --broker homeassistant.local:1883
+    """
+    stop = StopRequests()
+    set_up_logging(LogSettings(level="warning"))
+    with ExitStack() as cleanup:
+        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rfid-demo-")))
+        stage = Stage(folder, cleanup)
+        mqtt = broker or {"host": HOST, "port": cleanup.enter_context(embedded_broker())}
+        gateway = {"id": GATEWAY_ID, "state_dir": str(folder / "state")}
+        tables = {"gateway": gateway, "mqtt": mqtt, **stage.tables()}
+        config = folder / "demo.toml"  # for `send` and `watch`
+        config.write_text(toml_text.document(tables), encoding="utf-8")
+        with configuring():
+            settings = loading.from_tables(tables, Path(), _environment(broker) if broker else {})
+        if broker:
+            _enter_as_guest(settings, cleanup)
+        click.echo(f"Simulated readers, the real service, and a broker at {settings.mqtt.address}.")
+        _perform(Service(settings), Tour(settings, config, stage, stop), stop)
+
+
+def _environment(broker: Table) -> Table:
+    """Only how to reach the broker: the rest could be that of a real gateway."""
+    found = sources.read_environment()
+    mqtt = {k: v for k, v in found.get("mqtt", {}).items() if k not in ("host", "port")}
+    return {"mqtt": mqtt | broker, "homeassistant": found.get("homeassistant", {})}
+
+
+def _enter_as_guest(settings: Settings, cleanup: ExitStack) -> None:
+    try:
+        guest.refuse_if_running(settings)
+    except BrokerTrouble as trouble:
+        raise click.ClickException(f"{trouble.message}\n{_LOGIN_HINT}") from None
+    cleanup.callback(_leave, settings)
+    click.echo("In Home Assistant, the demo's scans fire any automation that takes every tag.")
+
+
+def _leave(settings: Settings) -> None:
+    try:
+        guest.clear_topics(settings)
+    except BrokerTrouble as trouble:
+        note = f"The demo's topics may be left: {trouble.message} Its next run clears them."
+    else:
+        note = "The demo's devices and topics are removed. Its tags stay in Settings > Tags."
+    click.echo(note, err=True)
+
+
+def _perform(service: Service, tour: Tour, stop: StopRequests) -> None:
+    """Whichever of the two ends, the other follows."""
+    stop.then = service.stop
+    if stop.count:
+        return
+    with ThreadPoolExecutor(1) as pool:
+        touring = pool.submit(tour.run)
+        touring.add_done_callback(lambda _: service.stop())
+        try:
+            healthy = service.run()
+        finally:
+            stop.add()
+        touring.result()
+    if not healthy:
+        raise SystemExit(1)

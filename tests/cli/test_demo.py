@@ -1,0 +1,153 @@
+import json
+import re
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+
+from tests.cli.logins import LOGIN, PASSWORD, guarded_broker, log_in
+from tests.support.broker import Mosquitto, free_port
+from tests.support.observer import Observer
+from tests.support.process import Process, environment, run_cli
+from tests.support.waiting import PATIENCE_S, wait_until
+
+READY = "Tags now come and go"
+
+
+@contextmanager
+def running_demo(folder, *arguments, env=None):
+    scratch = folder / "scratch"
+    scratch.mkdir(exist_ok=True)
+    env = {"TMPDIR": str(scratch), "XDG_STATE_HOME": str(scratch), **(env or {})}
+    with Process(folder / "demo.log", "demo", *arguments, env=env) as demo:
+        demo.wait_for_output(READY)
+        yield demo
+        assert "Traceback" not in demo.output
+
+
+def printed(demo, words):
+    return next(line.strip() for line in demo.output.splitlines() if words in line)
+
+
+def paste_mosquitto_lines(demo, folder, env=None):
+    env, heard = environment(**(env or {})), folder / "heard.txt"
+    with heard.open("w") as output:
+        line = "exec " + printed(demo, "mosquitto_sub")
+        subscriber = subprocess.Popen(line, shell=True, stdout=output, env=env)
+    try:
+        wait_until(lambda: "rfid/demo/status online" in heard.read_text())
+        subprocess.run(printed(demo, "mosquitto_pub"), shell=True, check=True, env=env)
+        line = wait_until(lambda: re.search(r"desk/result (.*)\n", heard.read_text()))
+    finally:
+        subscriber.kill()
+        subscriber.wait()
+    return json.loads(line[1])
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    # Meant for a real gateway, these must not reach the demo.
+    env = {"RFID_GATEWAY_MQTT__PORT": str(free_port()), "RFID_GATEWAY_GATEWAY__ID": "hall"}
+    with running_demo(tmp_path_factory.mktemp("demo"), env=env) as demo:
+        yield demo
+
+
+def test_it_shows_arrivals_a_write_and_a_lock(demo):
+    for line in (
+        r"desk +arrived +E00401500DE30001",
+        r"desk +write: ok .*verified=true",
+        r"desk +lock: ok .*locked=\[2\]",
+        r"desk +write: locked: ",
+        r"desk +read: ok .*data=52464944",
+        r"kitchen +arrived .*tag_id=demo-coffee",
+    ):
+        assert re.search(line, demo.output), demo.output
+    wait_until(lambda: re.search(r"door +departed +E00401500DE30002", demo.output))
+
+
+def test_the_printed_lines_work_whenever_they_are_pasted(demo, tmp_path):
+    for moment in (READY, "door    departed"):
+        demo.wait_for_output(moment)
+        result = paste_mosquitto_lines(demo, tmp_path)
+        assert (result["status"], result["verified"]) == ("ok", True)
+    read = subprocess.check_output(
+        printed(demo, "send desk read"), shell=True, text=True, env=environment()
+    )
+    assert re.search(r"2 +52 46 49 44 +RFID +locked\n.*\n +4 +48 69 21 21 +Hi!!\n", read)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_it_well_and_it_leaves_no_files(tmp_path, number):
+    with running_demo(tmp_path) as demo:
+        demo.popen.send_signal(number)
+        assert demo.popen.wait(PATIENCE_S) == 0
+    assert not list((tmp_path / "scratch").iterdir())
+
+
+def test_without_amqtt_it_says_how_to_get_it(tmp_path):
+    (tmp_path / "amqtt.py").write_text("raise ModuleNotFoundError('amqtt')")
+    ran = run_cli("demo", env={"PYTHONPATH": str(tmp_path)})
+    assert ran.returncode == 1
+    assert "amqtt) is not installed" in ran.stderr
+    assert "pip install '.[demo]'" in ran.stderr
+
+
+def retained_on(broker):
+    with Observer(broker.port, configure=log_in) as observer:
+        observer.publish("end", "of the retained messages")
+        observer.wait(lambda: observer.on("end"))
+        return {message.topic for message in observer.heard if message.retained}
+
+
+def test_on_a_users_broker_it_appears_and_leaves_nothing_behind(tmp_path):
+    others = {
+        "homeassistant/device/rfid-demo_2/config",
+        "homeassistant/device/rfid-hall-demo/config",
+        "rfid/demo_2/status",
+    }
+    with guarded_broker(tmp_path) as broker, Observer(broker.port, configure=log_in) as observer:
+        for topic in others:
+            observer.publish(topic, "{}", retain=True).wait_for_publish()
+        with running_demo(tmp_path, "--broker", f"127.0.0.1:{broker.port}", env=LOGIN) as demo:
+            assert "homeassistant/device/rfid-demo-desk/config" in retained_on(broker)
+            assert paste_mosquitto_lines(demo, tmp_path, LOGIN)["status"] == "ok"
+            second = run_cli("demo", "--broker", f"127.0.0.1:{broker.port}", env=LOGIN)
+            assert second.returncode == 1
+            assert "online on this broker already" in second.stderr
+            assert "homeassistant/device/rfid-demo-desk/config" in retained_on(broker)
+            assert PASSWORD not in demo.output
+            assert "password" not in next(tmp_path.glob("scratch/*/demo.toml")).read_text().replace(
+                str(tmp_path), ""
+            )
+            assert demo.stop() == 0
+        assert retained_on(broker) == others
+
+
+def test_it_goes_on_after_the_users_broker_restarts(tmp_path):
+    with (
+        Mosquitto(tmp_path) as broker,
+        running_demo(tmp_path, "--broker", f"127.0.0.1:{broker.port}") as demo,
+    ):
+        broker.stop()
+        demo.wait_for_output("lost the broker")
+        seen = len(demo.output)
+        broker.start()
+        wait_until(lambda: re.search("arrived|departed", demo.output[seen:]))
+        assert demo.stop() == 0
+
+
+def test_a_refused_login_names_the_variables(tmp_path):
+    with guarded_broker(tmp_path) as broker:
+        ran = run_cli("demo", "--broker", f"127.0.0.1:{broker.port}")
+    assert ran.returncode == 1
+    assert "refused the login" in ran.stderr
+    assert "RFID_GATEWAY_MQTT__USERNAME" in ran.stderr
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1:port", "127.0.0.1:0", "mqtt://me:secret@x:1"])
+def test_a_wrong_address_is_wrong_usage(address):
+    ran = run_cli("demo", "--broker", address)
+    assert ran.returncode == 2
+    assert "must be HOST or HOST:PORT" in ran.stderr
+    assert "secret" not in ran.stderr
