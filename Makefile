@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 JOBS ?= 4
 NEEDS := sh .ci/install-missing
 
-.PHONY: install uninstall demo test lint clean
+.PHONY: install uninstall demo test test-ha lint clean
 
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
@@ -14,13 +14,22 @@ test: $(VENV)/.test
 	$(NEEDS) test
 	$(BIN)/pytest -q -n $(JOBS) $(ARGS)
 
+# HA_PYTHON names a Python that has Home Assistant. Without it, .venv-ha is built.
+test-ha: $(VENV)/.test $(if $(HA_PYTHON),,.venv-ha/.built)
+	$(NEEDS) test
+	HA_PYTHON=$(or $(HA_PYTHON),.venv-ha/bin/python) $(BIN)/pytest -q tests/homeassistant $(ARGS)
+
+.venv-ha/.built: .ci/build-ha-venv
+	sh .ci/build-ha-venv .venv-ha
+	touch $@
+
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
-	$(BIN)/shellcheck .ci/run .ci/install-missing systemd/setup
+	$(BIN)/shellcheck .ci/run .ci/install-missing .ci/build-ha-venv systemd/setup
 
 install uninstall:
 	PYTHON=$(PYTHON) DESTDIR=$(DESTDIR) sh systemd/setup $@

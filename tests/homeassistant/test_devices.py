@@ -1,0 +1,179 @@
+"""The device pages: which entities there are, and what they show."""
+
+from gateway import __version__
+from gateway.sim.tags import make_tag
+from tests.homeassistant.home import dashed, labels, scanned
+from tests.support.rig import uid_of
+
+
+def diagnostics(name):
+    return {
+        f"binary_sensor.{name}_connected": "on",
+        f"sensor.{name}_last_error": "No error",
+        f"sensor.{name}_errors": "0",
+        f"sensor.{name}_line_noise": "0",
+        f"sensor.{name}_disconnects": "0",
+    }
+
+
+def test_each_reader_is_a_device_with_what_it_can_serve_and_may_do(home, ha):
+    full = home.add("gis", "full", inputs=1)
+    home.add("puk", "strict", allow=["read"])
+    home.add("line", "simple", allow=["read", "write"])
+    home.start()
+
+    # Only what has not happened yet is unknown.
+    assert home.states("full") == {
+        "event.full_tag": "unknown",
+        "sensor.full_last_tag": "unknown",
+        "binary_sensor.full_tag_present": "off",
+        "sensor.full_tag_count": "0",
+        "text.full_write_text": "",
+        "text.full_write_url": "",
+        "button.full_write_new_tag_id": "unknown",
+        "button.full_cancel_write": "unknown",
+        "sensor.full_write_status": "Idle",
+        "switch.full_pause_scanning": "off",
+        "switch.full_relay": "off",
+        "switch.full_buzzer": "off",
+        "button.full_beep": "unknown",
+        "switch.full_red_led": "off",
+        "switch.full_green_led": "off",
+        "switch.full_yellow_led": "off",
+        "binary_sensor.full_input_0": "off",
+        **diagnostics("full"),
+    }
+    assert set(home.states("strict")) == {
+        "event.strict_tag",
+        "sensor.strict_last_tag",
+        "binary_sensor.strict_tag_present",
+        "sensor.strict_tag_count",
+        *diagnostics("strict"),
+    }
+    assert set(home.states("simple")) == {
+        "event.simple_tag",
+        "sensor.simple_last_tag",
+        *diagnostics("simple"),
+    }
+    assert sorted(home.states().values()) == ["0", "0", "on"]
+
+    gateway, device, info = home.device(), home.device("full"), full.latest("info")
+    assert (gateway["sw_version"], device["via_device_id"]) == (__version__, gateway["id"])
+    shown = [device[key] for key in ("model", "sw_version", "serial_number")]
+    assert shown == [info["model"], info["firmware"], info["serial"]]
+    assert device["manufacturer"].startswith("GiS")
+    assert device["triggers"] == ["arrived", "departed"]
+    assert home.device("simple")["triggers"] == ["arrived"]
+
+
+def test_a_tag_fires_each_trigger_once_and_shows_in_the_sensors(home, ha):
+    fob, other = make_tag("icode-slix"), make_tag("icode-slix")
+    name = '{{ 6 * 7 }} "fob"'
+    home.config["tags"] = {uid_of(fob): name}
+    reader = home.run("puk", name="door")
+    ha.set_automations(home.every_trigger("door"))
+
+    reader.present(fob)
+    entities = ha.wait_states(
+        {
+            "sensor.door_last_tag": name,
+            "binary_sensor.door_tag_present": "on",
+            "sensor.door_tag_count": "1",
+        }
+    )
+    event = entities["event.door_tag"]["attributes"]
+    assert (event["event_type"], event["tag_id"], event["name"]) == ("arrived", dashed(fob), name)
+    assert entities["sensor.door_last_tag"]["attributes"]["uid"] == uid_of(fob)
+    dump = home.quiet_dump(reader)
+    assert sorted(labels(dump)) == ["arrived", "event", "scan"]
+    assert [(scan["tag_id"], scan["device_id"]) for scan in dump["tag_scanned"]] == [
+        (dashed(fob), home.device("door")["id"])
+    ]
+
+    reader.present(other)
+    ha.wait_states({"sensor.door_last_tag": dashed(other), "sensor.door_tag_count": "2"})
+    ha.clear()
+    reader.take(fob)
+    dump = home.quiet_dump(reader)
+    assert sorted(labels(dump)) == ["departed", "event"]
+    assert {"label": "departed", "uid": f"uid {uid_of(fob)}"} in dump["probe"]
+    reader.take(other)
+    ha.wait_states({"binary_sensor.door_tag_present": "off", "sensor.door_tag_count": "0"})
+
+
+def test_the_pause_switch(home, ha):
+    reader = home.run("puk", name="desk")
+    ha.set_automations(home.every_trigger("desk"))
+    ha.call("switch.turn_on", entity_id="switch.desk_pause_scanning")
+    ha.wait_states(
+        {"switch.desk_pause_scanning": "on", "binary_sensor.desk_tag_present": "unavailable"}
+    )
+    reader.put()
+    assert reader.command("inventory")["tags"]
+    ha.call("switch.turn_off", entity_id="switch.desk_pause_scanning")
+    ha.wait_states({"switch.desk_pause_scanning": "off", "binary_sensor.desk_tag_present": "on"})
+    assert labels(home.quiet_dump(reader)) == []
+    tag = reader.present()
+    assert scanned(home.quiet_dump(reader)) == [dashed(tag)]
+
+
+def test_outputs_and_inputs(home, ha):
+    reader = home.run("gis", name="gate", inputs=2)
+    device, bits = reader.host.reader, set()
+    for name in ("relay", "buzzer", "red_led", "green_led", "yellow_led"):
+        switch = f"switch.gate_{name}"
+        ha.call("switch.turn_on", entity_id=switch)
+        ha.wait_states({switch: "on"})
+        bits.add(device.outputs)
+        ha.call("switch.turn_off", entity_id=switch)
+        ha.wait_states({switch: "off"})
+        assert device.outputs == 0
+    assert [bit.bit_count() for bit in bits] == [1] * 5
+
+    ha.clear()
+    ha.call("button.press", entity_id="button.gate_beep")
+    ha.wait(lambda d: [s for name, s in d["changes"] if "buzzer" in name] == ["on", "off"])
+    device.inputs = 0b10
+    ha.wait_states({"binary_sensor.gate_input_0": "off", "binary_sensor.gate_input_1": "on"})
+
+
+def test_entities_go_unavailable_and_the_diagnostics_say_why(home, ha):
+    reader = home.run("gis", name="shed")
+    before = home.states("shed")
+    usable = {name: "unavailable" for name in before if name not in diagnostics("shed")}
+    reader.host.unplug()
+    ha.wait_states(usable | {"binary_sensor.shed_connected": "off", "sensor.shed_disconnects": "1"})
+    assert str(reader.host.link) in home.states("shed")["sensor.shed_last_error"]
+    reader.host.plug()
+    ha.wait_states({name: before[name] for name in (*usable, "binary_sensor.shed_connected")})
+
+    home.process.kill()
+    ha.wait_states(usable | {"binary_sensor.shed_connected": "unavailable"})
+    assert sorted(home.states().values()) == ["0", "0", "off"]
+    assert home.states("shed")["sensor.shed_disconnects"] == "1"
+
+
+def test_a_named_tag_says_where_it_is_and_is_not_away_from_a_reader_that_is_offline(home, ha):
+    keys = make_tag("icode-slix")
+    home.config |= {"tags": {uid_of(keys): "Car keys"}}
+    hook, bowl = home.add("puk", "hook"), home.add("puk", "bowl")
+    home.config["readers"]["hook"]["name"] = "Key hook"
+    home.start()
+    sensor = f"binary_sensor.rfid_gateway_{home.id.removeprefix('rfid-')}_car_keys"
+    assert ha.wait_states({sensor: "off"})[sensor]["attributes"]["device_class"] == "presence"
+
+    bowl.present(keys)
+    assert ha.wait_states({sensor: "on"})[sensor]["attributes"]["reader"] == "bowl"
+    bowl.take(keys)
+    assert ha.wait_states({sensor: "off"})[sensor]["attributes"]["reader"] is None
+    hook.present(keys)
+    assert ha.wait_states({sensor: "on"})[sensor]["attributes"]["reader"] == "Key hook"
+
+    ha.clear()
+    hook.host.unplug()
+    ha.wait_states({sensor: "unavailable"})
+    home.restart(wait=False)
+    ha.wait_states({"binary_sensor.bowl_connected": "on", sensor: "unavailable"})
+    hook.host.plug()
+    ha.wait_states({sensor: "on"})
+    assert [sensor, "off"] not in ha.dump()["changes"]
