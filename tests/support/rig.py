@@ -51,12 +51,13 @@ class Rig:
         observer = Observer(self.broker.port, topic, explain=lambda: self.log, **options)
         return self.cleanup.enter_context(observer)
 
-    def add(self, setup, name="door", **settings):
+    def add(self, setup, name="door", paced=False, **settings):
         """`setup` is a Setup or its id. All is allowed unless `allow` says otherwise."""
         setup = setup_named(setup) if isinstance(setup, str) else setup
         (self.folder / name).mkdir(exist_ok=True)
         simulator = make_reader(setup.driver, Field(), **setup.simulator)
-        host = self.cleanup.enter_context(PtyHost(simulator, self.folder / name / setup.link))
+        host = PtyHost(simulator, self.folder / name / setup.link, paced=paced)
+        self.cleanup.enter_context(host)
         self.config["readers"][name] = {
             "driver": setup.driver,
             "port": str(host.link),
