@@ -26,6 +26,7 @@ class Job:
     received: float = field(default_factory=monotonic)
     twins: list["Job"] = field(default_factory=list)  # later ones with its idempotency key
     running: bool = False
+    dropped_for: CommandError | None = None  # what came while it ran, in case it waits again
     tried_at: float = -inf
     undecided_since: float | None = None
     may_take_shortcut: bool = True
@@ -80,6 +81,13 @@ class Queue:
             job.running = job in self._jobs
             return job.running
 
+    def put_back(self, job: Job) -> None:
+        """It goes on waiting, unless it was cancelled while it ran."""
+        with self._lock:
+            job.running, job.tried_at = False, monotonic()
+        if job.dropped_for:
+            self._drop(lambda other: other is job, job.dropped_for)
+
     def finish(self, job: Job, result: Result) -> bool:
         """False if it has had its result already."""
         with self._lock:
@@ -119,7 +127,10 @@ class Queue:
 
     def _drop(self, is_meant: Callable[[Job], bool], error: CommandError) -> int:
         with self._lock:
-            dropped = [job for job in self._jobs if not job.running and is_meant(job)]
+            meant = [job for job in self._jobs if is_meant(job)]
+            for job in meant:
+                job.dropped_for = error
+            dropped = [job for job in meant if not job.running]
             self._jobs = [job for job in self._jobs if job not in dropped]
         for job in dropped:
             self._answer(job, build_result(job.command.name, job.request.id, error=error))

@@ -49,7 +49,7 @@ class Runner:
         try:
             self._run(job, context)
         except NotYet:
-            job.running, job.tried_at = False, monotonic()
+            self._queue.put_back(job)
             return False
         except ReaderError as error:
             if job.running or not context.may_wait:

@@ -169,8 +169,9 @@ class Station:
 
     def _go_online(self, connection: Connection) -> None:
         identity, was_online = connection.identity, self.view.online
-        if not self._stopping:
-            self._queue.open()
+        self._queue.open()
+        if self._stopping:  # checked afterwards, since `stop` closes it from another thread
+            self.stop()
         self._show(online=True, error=None, identity=identity, state=dict(connection.driver.state))
         if not was_online:
             log.info(f"online: {identity.model or self.settings.driver}, mode {identity.mode}")

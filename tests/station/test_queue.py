@@ -1,3 +1,6 @@
+import pytest
+
+from gateway.basics.errors import Code, CommandError
 from gateway.station import queue as queue_module
 from gateway.station.commands.base import TagRequest
 from gateway.station.commands.table import COMMANDS
@@ -30,3 +33,21 @@ def test_a_command_is_either_cancelled_or_begun():
     assert not queue.begin(waiting)
     assert not queue.finish(waiting, {"status": "ok"})
     assert [(result["id"], result["error"]["code"]) for result in results] == [(2, "cancelled")]
+
+
+@pytest.mark.parametrize(
+    "interrupt",
+    [lambda queue: queue.cancel(None), lambda queue: queue.close(CommandError(Code.CANCELLED, ""))],
+    ids=["cancel", "stop"],
+)
+def test_a_command_whose_tag_slips_away_does_not_outlive_a_cancel(interrupt):
+    queue, results = Queue(), []
+    job = add(queue, results, wait_s=60)
+    queue.begin(job)
+    queue.put_back(job)
+    assert queue.pending() == [job]
+    queue.begin(job)
+    interrupt(queue)
+    assert results == []
+    queue.put_back(job)
+    assert ([result["error"]["code"] for result in results], queue.pending()) == (["cancelled"], [])
