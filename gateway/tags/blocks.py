@@ -76,6 +76,10 @@ class BlockTag(Tag, ABC):
         return found
 
     def write(self, block: int, data: bytes) -> None:
+        self.put(self.plan_write(block, data))
+
+    def plan_write(self, block: int, data: bytes) -> dict[int, bytes]:
+        """The data by block, once all that can be checked has been."""
         size = self.layout.block_size
         if not data or len(data) % size:
             raise CommandError(
@@ -84,15 +88,10 @@ class BlockTag(Tag, ABC):
             )
         blocks = self.user_span(block, len(data) // size)
         self.check_writable(blocks)
-        self.put({n: data[i * size : (i + 1) * size] for i, n in enumerate(blocks)})
+        return {n: data[i * size : (i + 1) * size] for i, n in enumerate(blocks)}
 
     def check_writable(self, blocks: range) -> None:
-        if locked := self.locked_among(blocks):
-            verb = "is" if len(locked) == 1 else "are"
-            raise CommandError(
-                Code.LOCKED,
-                f"{name_blocks(locked).capitalize()} {verb} locked; nothing was written.",
-            )
+        refuse_locked(self.locked_among(blocks) or [])
 
     def put(self, contents: dict[int, bytes]) -> None:
         """Writes blocks that the caller has checked, in this order, and reads them back."""
@@ -109,6 +108,22 @@ class BlockTag(Tag, ABC):
             if block.data != contents[number]
         ]
         self._fail_on(wrong, "the data that was written")
+
+    def put_at_once(self, contents: dict[int, bytes], send: Callable[[], object]) -> None:
+        """As `put`, for a run of blocks that one request writes. Few chips have such a request."""
+        self.touched, refused = True, False
+        try:
+            send()
+        except Refused:
+            refused = True
+        except (NoAnswer, ReaderError):
+            pass  # only the tag's memory tells whether it worked
+        found = zip(contents, self.fetch(min(contents), len(contents)), strict=True)
+        wrong = [number for number, block in found if block.data != contents[number]]
+        self.written = [number for number in contents if number not in wrong]
+        if wrong and refused:
+            raise self.unsupported("written that many blocks at a time")
+        self._fail_on(wrong, "the data; few chips take several blocks at a time, so use write")
 
     def lock(self, block: int, count: int) -> Locking:
         blocks = self.user_span(block, count)
@@ -181,6 +196,14 @@ class BlockTag(Tag, ABC):
             raise CommandError(
                 Code.VERIFY_FAILED, f"Reading back {name_blocks(wrong)} did not show {expected}."
             )
+
+
+def refuse_locked(locked: list[int]) -> None:
+    if locked:
+        verb = "is" if len(locked) == 1 else "are"
+        raise CommandError(
+            Code.LOCKED, f"{name_blocks(locked).capitalize()} {verb} locked; nothing was written."
+        )
 
 
 def runs(numbers: Iterable[int]) -> list[range]:

@@ -1,6 +1,5 @@
 """The rest of the two manuals, by name."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -10,6 +9,7 @@ from pydantic import AfterValidator, Field
 from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.permissions import Permission
 from gateway.basics.values import AS_LIST, AS_WORD, Byte, Fields, Flag, Hex, Text
+from gateway.readers.iso15693_natives import Blocks, iso15693_natives
 from gateway.readers.native import DIRECT_ONLY, Native, Outcome, TagNative
 from gateway.readers.tsl.button import POWER_SAVE_COMMANDS, configuration
 from gateway.readers.tsl.channel import Carrier
@@ -17,9 +17,7 @@ from gateway.readers.tsl.driver import Puk, Tsl
 from gateway.readers.tsl.frames import Packet, ReaderCommand
 from gateway.readers.tsl.settings import PowerSave
 from gateway.readers.tsl.slotted import TagitCommand
-from gateway.tags.blocks import BlockTag
 from gateway.tags.iso15693.link import Command
-from gateway.tags.iso15693.tag import Iso15693Tag
 from gateway.tags.model import Block, Family, NoAnswer, Refused
 from gateway.tags.tag import Tag
 from gateway.tags.tagit import TagitTag
@@ -74,11 +72,6 @@ class Raw(Fields):
     data: Annotated[Hex, Field(max_length=0xFFFF)] = b""
 
 
-class Blocks(Fields):
-    block: Byte
-    data: Annotated[Hex, Field(min_length=1, max_length=MOST_WRITTEN)]
-
-
 def carrier(driver: Tsl[Any], arguments: Switch) -> Outcome:
     is_lf = isinstance(arguments, BandSwitch) and arguments.band == "lf"
     driver.channel.switch((Carrier.LF if is_lf else Carrier.HF) if arguments.on else Carrier.OFF)
@@ -130,7 +123,7 @@ def raw(driver: Tsl[Any], arguments: Raw) -> Outcome:
     return {"options": reply.options, "data": reply.parameters}
 
 
-def quiet(driver: Tsl[Any], tag: Tag, arguments: Fields) -> Outcome:
+def stay_quiet(driver: Tsl[Any], tag: Tag, arguments: Fields) -> Outcome:
     driver.channel.tags_asleep = True
     with suppress(NoAnswer, Refused):  # a tag does not answer this
         if tag.sighting.family is Family.TAGIT:
@@ -140,35 +133,14 @@ def quiet(driver: Tsl[Any], tag: Tag, arguments: Fields) -> Outcome:
     return None
 
 
-def change_state(command: Command, driver: Tsl[Any], tag: Tag, arguments: Fields) -> Outcome:
-    try:
-        tag.ask(partial(driver.iso15693.request, command, tag.uid))
-    except Refused:
-        raise CommandError(Code.UNSUPPORTED, "This tag refuses the command.") from None
-    return None
-
-
-def write_multiple(driver: Tsl[Any], tag: Iso15693Tag, arguments: Blocks) -> Outcome:
-    wanted = _checked(tag, arguments)
-    parameters = bytes([arguments.block, len(wanted) - 1]) + arguments.data
-    send = partial(driver.iso15693.request, Command.WRITE_BLOCKS, tag.uid, parameters, tag.option)
-    found = _send_and_read(tag, send, wanted)
-    tag.written = [n for n, data in wanted.items() if found[n].data == data]
-    if len(tag.written) < len(wanted):
-        raise CommandError(
-            Code.VERIFY_FAILED,
-            "Reading back did not show the data. Few chips have this command; use write.",
-        )
-    return {"verified": True}
-
-
 def write_and_lock(driver: Tsl[Any], tag: TagitTag, arguments: Blocks) -> Outcome:
-    block, wanted = arguments.block, _checked(tag, arguments)
-    if len(wanted) > 1:
+    block = arguments.block
+    if len(tag.plan_write(block, arguments.data)) > 1:
         raise CommandError(Code.BAD_REQUEST, "data: must be one block.")
-    parameters = bytes([block]) + arguments.data
-    send = partial(driver.tagit.request, TagitCommand.PUT_BLOCK_LOCK, tag.uid, parameters)
-    found = _send_and_read(tag, send, wanted)[block]
+    tag.touched = True
+    with suppress(NoAnswer, Refused, ReaderError):  # only the tag's memory tells if it worked
+        driver.tagit.request(TagitCommand.PUT_BLOCK_LOCK, tag.uid, bytes([block]) + arguments.data)
+    found = tag.fetch(block, 1)[0]
     if found.data == arguments.data:
         tag.written = [block]
     if found != Block(arguments.data, locked=True):
@@ -178,55 +150,16 @@ def write_and_lock(driver: Tsl[Any], tag: TagitTag, arguments: Blocks) -> Outcom
     return {"locked": [block], "verified": True}
 
 
-def _checked(tag: BlockTag, arguments: Blocks) -> dict[int, bytes]:
-    """The data by block, after the checks of a plain write."""
-    size, data = tag.layout.block_size, arguments.data
-    if len(data) % size:
-        raise CommandError(Code.BAD_REQUEST, f"data: this tag takes whole blocks of {size} bytes.")
-    blocks = tag.user_span(arguments.block, len(data) // size)
-    tag.check_writable(blocks)
-    return {n: data[i * size : (i + 1) * size] for i, n in enumerate(blocks)}
-
-
-def _send_and_read(
-    tag: BlockTag, send: Callable[[], object], wanted: dict[int, bytes]
-) -> dict[int, Block]:
-    tag.touched = True
-    with suppress(NoAnswer, Refused, ReaderError):  # only the tag's memory tells if it worked
-        send()
-    return tag.read(min(wanted), len(wanted))
-
-
-_ISO15693 = (Family.ISO15693,)
 _COMMON: dict[str, Native] = {
+    **iso15693_natives(lambda driver: driver.iso15693, MOST_WRITTEN),
     "reset": Native(
         "Restarts the reader.", _CONTROL, partial(plain, ReaderCommand.RESET), reconnects=True
     ),
-    "quiet": TagNative(
+    "stay_quiet": TagNative(
         "Silences a tag until the gateway next looks for tags.",
         _CONTROL,
-        quiet,
+        stay_quiet,
         families=(Family.ISO15693, Family.TAGIT),
-    ),
-    "select": TagNative(
-        "Puts a tag in the selected state.",
-        _CONTROL,
-        partial(change_state, Command.SELECT),
-        families=_ISO15693,
-    ),
-    "reset_to_ready": TagNative(
-        "Puts a tag back in the ready state.",
-        _CONTROL,
-        partial(change_state, Command.RESET_TO_READY),
-        families=_ISO15693,
-    ),
-    "write_multiple": TagNative(
-        "Writes several blocks with one request.",
-        (Permission.WRITE,),
-        write_multiple,
-        Blocks,
-        families=_ISO15693,
-        kind=Iso15693Tag,
     ),
     "write_and_lock": TagNative(
         "Writes one block of a Tag-it tag, and locks it for ever.",

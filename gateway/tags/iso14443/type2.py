@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.text import name_blocks
-from gateway.tags.blocks import Layout
+from gateway.tags.blocks import Layout, refuse_locked
 from gateway.tags.iso14443 import type2_chips as chips
 from gateway.tags.iso14443.link import TypeALink
 from gateway.tags.iso14443.selection import TypeATag
@@ -85,12 +85,7 @@ class Type2Tag(TypeATag):
 
     def check_writable(self, blocks: range) -> None:
         guards = self._guards(blocks, password=True)
-        if locked := [page for page in blocks if guards.locked(page)]:
-            verb = "is" if len(locked) == 1 else "are"
-            raise CommandError(
-                Code.LOCKED,
-                f"{name_blocks(locked).capitalize()} {verb} locked; nothing was written.",
-            )
+        refuse_locked([page for page in blocks if guards.locked(page)])
         self._check_unguarded(blocks, guards)
         if suspect := [page for page in blocks if page in self.chip.suspect]:
             raise CommandError(

@@ -41,7 +41,7 @@ def use_everything(b, model):
         b.open(virtual).write(block, DATA)
     for virtual in (iso, tagit):
         b.open(virtual).lock(0, 1)
-        run_native(driver, "quiet", b.open(virtual))
+        run_native(driver, "stay_quiet", b.open(virtual))
     tag = b.open(iso)
     for register in Register:
         tag.lock_register(register)
@@ -103,7 +103,7 @@ def test_a_poll_works_after_any_native(bench, chip):
     virtual, other = make_tag(chip), make_tag(chip)
     b = bench("puk", virtual, other, simulator={"manual_carrier": True})
     everyone = b.uids()
-    run_native(b.driver, "quiet", b.open(virtual))
+    run_native(b.driver, "stay_quiet", b.open(virtual))
     link = b.driver.tagit if chip == "tagit-hf" else b.driver.iso15693
     assert [tag.uid for tag in link.inventory().tags] == [other.uid]
     assert b.uids() == everyone

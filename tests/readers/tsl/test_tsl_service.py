@@ -63,7 +63,7 @@ def test_natives_cause_no_event_and_the_dangerous_ones_are_not_offered(rig):
     assert code_of(reader.command("native", **locking)) == "bad_request"
     assert reader.command("native", uid=uid_of(tag), **locking)["locked"] == [0]
     assert code_of(reader.command("native", name="select")) == "unsupported"
-    for fields in ({"name": "quiet"}, {"name": "carrier", "on": False}, {"name": "reset"}):
+    for fields in ({"name": "stay_quiet"}, {"name": "carrier", "on": False}, {"name": "reset"}):
         assert code_of(reader.command("native", **fields)) == "ok"
     reader.stays_quiet()
     assert reader.story() == [("already_present", uid_of(tag))]
