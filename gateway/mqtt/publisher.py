@@ -122,7 +122,7 @@ class Publisher:
                 self._link.retain(self._topics.of(reader, leaf), "")
 
 
-def _known(fields: dict[str, object]) -> dict[str, object]:
+def _known(fields: Mapping[str, object]) -> dict[str, object]:
     return {key: value for key, value in fields.items() if value is not None}
 
 

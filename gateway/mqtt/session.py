@@ -228,7 +228,7 @@ class Session:
             self._farewell = f"{str(reason).lower()}."
 
     def _on_message(self, _client: object, _data: object, message: paho.MQTTMessage) -> None:
-        self.messages.append(Message(message.topic, message.payload, bool(message.retain)))
+        self.messages.append(Message(message.topic, bytes(message.payload), bool(message.retain)))
 
     def _on_publish(
         self, _client: object, _data: object, mid: int, reason: ReasonCode, _told: object
