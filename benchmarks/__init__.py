@@ -1,0 +1,1 @@
+"""Long runs that measure the service: speed, faults at random, and fuzzing."""

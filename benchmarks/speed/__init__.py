@@ -1,0 +1,1 @@
+"""Speed and footprint of the installed service, against its targets: `make bench`."""
