@@ -4,9 +4,11 @@ from pathlib import Path
 
 import click
 
+from gateway.basics.text import printable
 from gateway.basics.values import Fields
 from gateway.cli import toml_text
 from gateway.cli.options import config_option, load_settings
+from gateway.config import sources
 
 
 @click.command()
@@ -20,7 +22,9 @@ def check(config_path: Path | None) -> None:
     Example:
       rfid-gateway check --config rfid-gateway.toml
     """
-    settings = load_settings(config_path)
+    path = config_path or sources.default_path()
+    settings = load_settings(path)
+    click.echo(printable(f"# {path} is valid. With the defaults and the environment, it means:"))
     parts = ("gateway", "log", "mqtt", "homeassistant")
     tables = {name: _plain(getattr(settings, name)) for name in parts}
     tables["readers"] = {name: _plain(reader) for name, reader in settings.readers.items()}

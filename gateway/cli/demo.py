@@ -11,10 +11,10 @@ from gateway.basics.logs import LogSettings, set_up_logging
 from gateway.cli import toml_text
 from gateway.cli.broker import BrokerTrouble
 from gateway.cli.demonstration import guest
-from gateway.cli.demonstration.embedded import HOST, embedded_broker
 from gateway.cli.demonstration.stage import Stage
 from gateway.cli.demonstration.tour import Tour
-from gateway.cli.options import StopRequests, broker_address, configuring
+from gateway.cli.options import broker_address, configuring
+from gateway.cli.stopping import StopRequests
 from gateway.config import loading, sources
 from gateway.config.settings import Settings
 from gateway.config.sources import Table
@@ -35,7 +35,7 @@ _LOGIN_HINT = (
     help="Use this broker, such as Home Assistant's, and not an embedded one.",
 )
 def demo(broker: Table | None) -> None:
-    """Run the service on simulated readers, with tags coming and going.
+    """Run the service on simulated readers and tags.
 
     It needs no hardware, broker or configuration. With --broker, the readers appear in Home
     Assistant under the gateway "demo", and are removed when the demo stops.
@@ -51,7 +51,7 @@ def demo(broker: Table | None) -> None:
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rfid-demo-")))
         stage = Stage(folder, cleanup)
-        mqtt = broker or {"host": HOST, "port": cleanup.enter_context(embedded_broker())}
+        mqtt = broker or _start_own_broker()
         gateway = {"id": GATEWAY_ID, "state_dir": str(folder / "state")}
         tables = {"gateway": gateway, "mqtt": mqtt, **stage.tables()}
         config = folder / "demo.toml"  # for `send` and `watch`
@@ -62,6 +62,17 @@ def demo(broker: Table | None) -> None:
             _enter_as_guest(settings, cleanup)
         click.echo(f"Simulated readers, the real service, and a broker at {settings.mqtt.address}.")
         _perform(Service(settings), Tour(settings, config, stage, stop), stop)
+
+
+def _start_own_broker() -> Table:
+    try:
+        from gateway.cli.demonstration.embedded import start_broker
+    except ImportError:
+        raise click.ClickException(
+            "the demo's own broker (amqtt) is not installed. In the project's folder, run "
+            "make demo or pip install '.[demo]'; or name another broker with --broker."
+        ) from None
+    return start_broker()
 
 
 def _environment(broker: Table) -> Table:

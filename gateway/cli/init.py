@@ -35,7 +35,7 @@ def _ports(_ctx: click.Context, _option: click.Parameter, ports: tuple[str, ...]
     "config_path",
     type=click.Path(path_type=Path, readable=False),
     metavar="FILE",
-    help=f"The file to write. Default: the one that run would read, else ./{sources.LOCAL_FILE}.",
+    help=f"The file to write. Default: the installed service's, else ./{sources.LOCAL_FILE}.",
 )
 @click.option(
     "--port",
@@ -45,7 +45,12 @@ def _ports(_ctx: click.Context, _option: click.Parameter, ports: tuple[str, ...]
     callback=_ports,
     help="Query this port, without asking, and no other. Repeat it for more readers.",
 )
-@click.option("--driver", type=click.Choice(list(DRIVERS)), help="Look only for this reader.")
+@click.option(
+    "--driver",
+    type=click.Choice(list(DRIVERS)),
+    metavar="DRIVER",
+    help=f"Look only for this reader: {', '.join(DRIVERS)}.",
+)
 @click.option("--broker", metavar="HOST:PORT", callback=broker_address, help="The MQTT broker.")
 @click.option("--id", "gateway_id", metavar="NAME", help="The gateway's name in topics.")
 @click.option("--yes", "-y", is_flag=True, help="Ask nothing. Needs --port.")
@@ -67,16 +72,16 @@ def init(
     \b
     Examples:
       rfid-gateway init
-      sudo rfid-gateway init --config /etc/rfid-gateway/config.toml
+      rfid-gateway init --port /dev/ttyUSB0 --config /tmp/found.toml
       rfid-gateway init --yes --port /dev/ttyUSB0 --broker homeassistant.local
     """
     talk, path = Dialogue(unattended=yes), config_path or _default_target()
     gateway_id = None if gateway_id is None else as_name(gateway_id)
     with configuring():
-        mqtt = given_settings(broker)
+        mqtt = given_settings(broker, path.parent)
     replaces = _check_target(talk, path, force)
     readers = find_readers(talk, ports, [driver] if driver else list(DRIVERS))
-    mqtt = find_broker(talk, mqtt, ask_first=broker is None)
+    mqtt = find_broker(talk, mqtt, path.parent, ask_first=broker is None)
     gateway_id = gateway_id or talk.prompt("The gateway's name in topics", _id_in(path), as_name)
     talk.say()
     _save(talk, path, writing.compose(gateway_id, mqtt, readers), "password" in mqtt, replaces)
@@ -84,8 +89,11 @@ def init(
 
 
 def _default_target() -> Path:
-    installed = os.path.isdir(sources.SYSTEM_FILE.parent)
-    return sources.default_path() if installed else sources.LOCAL_FILE
+    """With sudo it is the service's file, even where an earlier try has left a local one."""
+    if not os.path.isdir(sources.SYSTEM_FILE.parent):
+        return sources.LOCAL_FILE
+    may_not = writing.why_unwritable(sources.SYSTEM_FILE)
+    return sources.default_path() if may_not else sources.SYSTEM_FILE
 
 
 def _check_target(talk: Dialogue, path: Path, force: bool) -> bool:
@@ -117,8 +125,8 @@ def _save(talk: Dialogue, path: Path, text: str, secret: bool, replaces: bool) -
     try:
         if not replaces:
             writing.create(path, text, secret)
-            only_you = " It holds a password, so only its owner can read it." if secret else ""
-            talk.say(f"Wrote {path}.{only_you}", style="green")
+            private = " It holds a password, so other users cannot read it." if secret else ""
+            talk.say(f"Wrote {path}.{private}", style="green")
             return
         backup, was_exposed = writing.replace(path, text, secret)
     except OSError as error:

@@ -1,5 +1,7 @@
 """The `rfid-gateway` command."""
 
+import io
+import sys
 from importlib import import_module
 
 import click
@@ -11,6 +13,17 @@ from gateway.basics.text import did_you_mean, printable
 COMMANDS = ("check", "demo", "init", "run", "send", "simulate", "watch")
 
 
+def _import_structlog_without_rich() -> None:
+    """It would load most of rich, for a kind of traceback that we never show."""
+    if "rich" in sys.modules:
+        return
+    sys.modules["rich"] = None  # type: ignore[assignment]
+    try:
+        import_module("structlog")
+    finally:
+        del sys.modules["rich"]
+
+
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -18,6 +31,7 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        _import_structlog_without_rich()
         command: click.Command = getattr(import_module(f"gateway.cli.{cmd_name}"), cmd_name)
         return command
 
@@ -42,3 +56,5 @@ def main() -> None:
       rfid-gateway watch             see its readers and tags
       rfid-gateway send door read    read the tag on the reader "door"
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has UTF-8

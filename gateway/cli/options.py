@@ -1,13 +1,11 @@
-"""What several commands share."""
+"""Options that several commands share."""
 
 import os
 import re
 import shlex
 import shutil
-import signal
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,7 +17,6 @@ from gateway.config.settings import Settings
 from gateway.config.sources import Table
 
 PROGRAM = "rfid-gateway"
-TURN_S = 0.1  # how soon a wait notices Ctrl-C
 
 config_option = click.option(
     "--config",
@@ -70,29 +67,3 @@ def own_command() -> str:
     if on_path and "VIRTUAL_ENV" not in os.environ and script.samefile(on_path):
         return PROGRAM
     return shlex.quote(str(script))
-
-
-def on_stop_signal(stop: Callable[[], None]) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop())
-
-
-class StopRequests:
-    """Counts Ctrl-C, SIGTERM and a closed terminal, so that they interrupt nothing half-way."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.then: Callable[[], None] = lambda: None
-        on_stop_signal(self.add)
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-            signal.signal(signal.SIGHUP, lambda *_: self.add())
-
-    def add(self) -> None:
-        self.count += 1
-        self.then()
-
-    def sleep(self, seconds: float) -> None:
-        """Ends early on a request. An Event cannot be set safely from a signal handler."""
-        until = time.monotonic() + seconds
-        while not self.count and (left := until - time.monotonic()) > 0:
-            time.sleep(min(left, TURN_S))

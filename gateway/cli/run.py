@@ -8,7 +8,8 @@ import click
 from gateway import __version__
 from gateway.basics.logs import set_up_logging
 from gateway.basics.text import printable
-from gateway.cli.options import config_option, load_settings, on_stop_signal
+from gateway.cli.options import config_option, load_settings
+from gateway.cli.stopping import on_stop_signal
 from gateway.config.settings import Settings
 from gateway.ports.trace import Trace
 from gateway.ports.trace_file import TraceFile

@@ -1,33 +1,27 @@
 """rfid-gateway send"""
 
 import json
-import re
-import sys
-from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 import click
 from rich.console import Console
 
-from gateway.basics.errors import Code, CommandError
+from gateway.basics.errors import CommandError
 from gateway.basics.logs import LogSettings, set_up_logging
-from gateway.basics.text import did_you_mean, printable, slug
 from gateway.cli import display
 from gateway.cli.broker import Client
 from gateway.cli.display import Payload
-from gateway.cli.options import StopRequests, config_option, load_settings
+from gateway.cli.options import config_option, load_settings
+from gateway.cli.sending.arguments import parse_fields, parse_name
+from gateway.cli.sending.consent import check_and_confirm
 from gateway.cli.sending.direct import Direct
 from gateway.cli.sending.memory_map import read_memory, show_memory
 from gateway.cli.sending.remote import Remote
 from gateway.cli.sending.route import Route, seconds_in
-from gateway.config.settings import Settings, topic_name
-from gateway.mqtt.requests import parse_request, refuse_nulls
+from gateway.cli.stopping import StopRequests
+from gateway.config.settings import Settings
 from gateway.mqtt.topics import Topics
-from gateway.readers import load_driver
-from gateway.station.commands import native
-from gateway.station.commands.base import is_id
-from gateway.station.commands.table import prepare
 from gateway.station.results import build_result
 
 
@@ -61,14 +55,14 @@ def send(
       rfid-gateway send door lock uid=E00401500752EEC5 block=4
       rfid-gateway send door write_ndef 'records=[{"type": "text", "text": "Hello"}]'
       rfid-gateway send door info --json
-      rfid-gateway send door native name=reset --direct
+      rfid-gateway send door read --direct
     """
-    reader, command = _name(reader, "READER"), _name(command, "COMMAND")
+    reader, command = parse_name(reader, "READER"), parse_name(command, "COMMAND")
     fields = parse_fields(assignments)
     settings = load_settings(config_path)
     try:
         if direct:
-            _check_and_confirm(settings, reader, command, fields, yes)
+            check_and_confirm(settings, reader, command, fields, yes)
     except CommandError as error:
         _finish(build_result(command, fields.get("id"), error=error), as_json)
         return
@@ -94,72 +88,6 @@ def _finish(result: Payload, as_json: bool) -> None:
         _show(display.make_console(stderr=failed), result)
     if failed:
         raise SystemExit(1)
-
-
-def _name(text: str, argument: str) -> str:
-    """As in topics, so that no wildcard or level gets into one."""
-    try:
-        if "=" in text:
-            raise ValueError("is missing. The order is: send READER COMMAND [KEY=VALUE]...")
-        return topic_name(text)
-    except ValueError as error:
-        raise click.UsageError(f"{argument} {error}") from None
-
-
-def parse_fields(assignments: tuple[str, ...]) -> dict[str, object]:
-    """No error quotes a value, since it can be a key."""
-    fields: dict[str, object] = {}
-    for number, assignment in enumerate(assignments, 1):
-        key, equals, text = assignment.partition("=")
-        if not (equals and re.fullmatch(r"[\w-]+", key)):
-            raise click.UsageError(
-                f"field {number} is not KEY=VALUE, such as block=4. A value with spaces needs "
-                "quotes."
-            )
-        if (key := slug(key)) in fields:
-            raise click.UsageError(f"{printable(key, 40)} is given twice.")
-        fields[key] = _value(key, text)
-    if "id" in fields and not is_id(fields["id"]):
-        raise click.UsageError("id must be a short text.")
-    return fields
-
-
-def _value(key: str, text: str) -> object:
-    try:
-        encoded = text.encode()
-    except UnicodeError:
-        raise click.UsageError(f"{key} is not UTF-8 text.") from None
-    if not text.lstrip().startswith(("[", "{")):
-        return text
-    try:
-        parsed = parse_request(b'{"":%s}' % encoded)
-        cause = "is not JSON." if len(parsed) > 1 else ""
-    except CommandError as error:
-        cause = re.sub(r"^The request | at character \d+", "", str(error))
-    if cause:
-        raise click.UsageError(f"{key} {cause} Put the whole of KEY=VALUE in single quotes.")
-    return parsed[""]
-
-
-def _check_and_confirm(
-    settings: Settings, reader: str, command: str, fields: Mapping[str, object], yes: bool
-) -> None:
-    """Before the port is opened, and so that nobody is asked about what would be refused."""
-    if reader not in settings.readers:
-        hint = did_you_mean(reader, settings.readers)
-        raise CommandError(Code.UNKNOWN_READER, f'There is no reader "{reader}".{hint}')
-    own = settings.readers[reader]
-    refuse_nulls(dict(fields))
-    prepare(reader, own, command, fields, direct=True)
-    if command != native.NAME or yes:
-        return
-    row = native.find_row(load_driver(own.driver).natives(), fields.get("name"))
-    if row.needs:
-        return
-    click.echo(printable(f"{fields['name']}: {row.summary}"), err=True)
-    if not (sys.stdin and sys.stdin.isatty()):
-        raise click.UsageError("there is no terminal to ask on. Add --yes to send it anyway.")
-    click.confirm(printable(f"Send it to {reader} on {own.port}?"), abort=True, err=True)
 
 
 def _open_route(settings: Settings, reader: str, direct: bool, cleanup: ExitStack) -> Route:

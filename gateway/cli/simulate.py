@@ -1,5 +1,6 @@
 """rfid-gateway simulate"""
 
+import errno
 import os
 import sys
 import threading
@@ -9,7 +10,7 @@ from pathlib import Path
 import click
 
 from gateway.basics.text import printable, slug, to_hex
-from gateway.cli.options import StopRequests
+from gateway.cli.stopping import StopRequests
 from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
 from gateway.sim.readers import SIMULATORS, make_reader
@@ -17,11 +18,11 @@ from gateway.sim.tags import make_tag
 from gateway.sim.tags.base import VirtualTag
 
 _BAUDS = ("2400", "4800", "9600", "19200", "38400", "57600", "115200", "230400")
-_USAGE = "Type: add CHIP[:UID], remove [UID], or press (a PUK's button). Ctrl-C stops."
+_USUAL_CHIPS = ("icode-slix", "ntag213", "em4100")
 
 
-@click.command()
-@click.argument("driver", type=click.Choice(list(SIMULATORS)))
+@click.command(epilog=f"DRIVER is one of: {', '.join(SIMULATORS)}.")
+@click.argument("driver", type=click.Choice(list(SIMULATORS)), metavar="DRIVER")
 @click.option(
     "--link", required=True, type=click.Path(path_type=Path), help="Where to link the pty."
 )
@@ -52,8 +53,10 @@ def simulate(driver: str, link: Path, tags: tuple[str, ...], baud: str | None) -
     except ValueError as error:
         raise click.BadParameter(str(error), param_hint="--tag") from None
     try:
+        _refuse_other_links(link)
         with host:
-            click.echo(f"A simulated {driver} reader is at {link}. {_USAGE}")
+            click.echo(printable(f"A simulated {driver} reader is at {link}. Ctrl-C stops."))
+            click.echo(_usage(host))
             threading.Thread(target=_obey, args=(host, shelf), daemon=True).start()
             while not stop.count:
                 host.check()
@@ -63,6 +66,18 @@ def simulate(driver: str, link: Path, tags: tuple[str, ...], baud: str | None) -
         raise click.ClickException(
             printable(f"cannot link {link}: {cause}. Name a new file, such as /tmp/{driver}.")
         ) from None
+
+
+def _refuse_other_links(link: Path) -> None:
+    """The host replaces any link, but only one to a pty can be left from an earlier run."""
+    if link.is_symlink() and not os.readlink(link).startswith("/dev/pts/"):
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
+
+
+def _usage(host: PtyHost) -> str:
+    chips = [chip for chip in _USUAL_CHIPS if make_tag(chip).family in host.reader.families]
+    button = "; press, for its button" if hasattr(host.reader, "press") else ""
+    return f"Type: add CHIP[:UID], such as add {chips[0]}; remove [UID]{button}."
 
 
 def _add(host: PtyHost, shelf: dict[str, VirtualTag], spec: str) -> None:
@@ -94,7 +109,7 @@ def _obey(host: PtyHost, shelf: dict[str, VirtualTag]) -> None:
         if os.tcgetpgrp(0) != os.getpgrp():
             return  # reading it from the background would stop the process
     # Unbuffered, because a thread that holds the buffer's lock would abort the exit.
-    with open(0, "rb", buffering=0, closefd=False) as lines:
+    with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as lines:
         for line in lines:
             verb, _, argument = line.decode(errors="replace").strip().partition(" ")
             try:
@@ -111,4 +126,4 @@ def _do(host: PtyHost, shelf: dict[str, VirtualTag], verb: str, argument: str) -
     elif verb == "press" and (press := getattr(host.reader, "press", None)):
         host.call(press)
     elif verb:
-        raise ValueError(_USAGE)
+        raise ValueError(_usage(host))

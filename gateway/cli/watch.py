@@ -12,7 +12,8 @@ from rich.text import Text
 from gateway.cli import display
 from gateway.cli.board import Board
 from gateway.cli.broker import BrokerTrouble, Client
-from gateway.cli.options import TURN_S, StopRequests, config_option, load_settings
+from gateway.cli.options import config_option, load_settings
+from gateway.cli.stopping import TURN_S, StopRequests
 from gateway.mqtt.settings import MqttSettings
 from gateway.mqtt.topics import Topics
 

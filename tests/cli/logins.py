@@ -10,7 +10,7 @@ LOGIN = {"RFID_GATEWAY_MQTT__USERNAME": USER, "RFID_GATEWAY_MQTT__PASSWORD": PAS
 
 def guarded_broker(folder, *options):
     passwords = folder / "passwords"
-    subprocess.run([tool("mosquitto_passwd"), "-cb", passwords, USER, PASSWORD], check=True)
+    subprocess.run([tool("mosquitto_passwd"), "-c", "-b", passwords, USER, PASSWORD], check=True)
     return Mosquitto(folder, "allow_anonymous false", f"password_file {passwords}", *options)
 
 

@@ -48,7 +48,8 @@ def test_help_lists_every_command_with_examples():
 def test_a_commands_examples_parse_and_its_options_are_documented(name):
     command = command_named(name)
     shown = command.get_help(click.Context(command))
-    assert (examples := re.findall(rf"rfid-gateway ({name}\b.*)", shown))
+    examples = re.findall(rf"rfid-gateway ({name}\b.*)", shown)
+    assert examples
     for example in examples + re.findall(rf"(?m)^rfid-gateway ({name}\b.*)", DOCS.read_text()):
         assert_parses(example)
     section = DOCS.read_text().partition(f"## {name}\n")[2].partition("\n## ")[0]
@@ -85,6 +86,12 @@ def test_check_prints_toml_that_means_the_same_with_secrets_masked(rig):
     assert not rig.mqtt.heard
 
 
+def test_what_a_terminal_cannot_show_is_escaped(tmp_path):
+    (config := tmp_path / "c.toml").write_text('[tags]\n01020304 = "\\u2615"\n')
+    ran = run_cli("check", "--config", config, env={"PYTHONIOENCODING": "latin-1"})
+    assert tomllib.loads(ran.stdout)["tags"] == {"01020304": "\u2615"}
+
+
 def direct(folder, *words, **reader):
     config = folder / "direct.toml"
     config.write_text(to_toml({"mqtt": {"port": free_port()}, "readers": {"door": reader}}))
@@ -102,7 +109,10 @@ def simulating(folder, driver, *arguments):
 @pytest.mark.parametrize("driver", SIMULATORS)
 def test_simulate_runs_until_stopped_and_removes_its_link(tmp_path, driver):
     with simulating(tmp_path, driver) as simulator:
+        example = wait_until(lambda: re.search("such as (.*?);", simulator.output))[1]
+        simulator.popen.stdin.write(example.encode())
         simulator.popen.stdin.close()
+        simulator.wait_for_output("In the field")
         assert (tmp_path / "tty").is_char_device()
         assert simulator.stop() == 0
     assert not (tmp_path / "tty").is_symlink()
@@ -152,6 +162,17 @@ def test_simulate_replaces_no_file(tmp_path):
     ran = run_cli("simulate", "puk", "--link", path)
     assert (ran.returncode, path.read_text()) == (1, "mine")
     assert "Name a new file" in ran.stderr
+
+
+def test_simulate_replaces_a_link_only_if_it_is_to_a_pty(tmp_path):
+    (link := tmp_path / "tty").symlink_to(real := tmp_path / "ttyUSB0")
+    ran = run_cli("simulate", "puk", "--link", link)
+    assert (ran.returncode, link.readlink()) == (1, real)
+    link.unlink()
+    for _ in range(2):
+        with simulating(tmp_path, "puk") as simulator:  # killed, so that its link is left
+            simulator.popen.stdin.close()
+            assert link.is_char_device()
 
 
 def told_by_run_and_send(rig, reader, *phrases, wrapper=()):

@@ -2,12 +2,14 @@ import json
 import re
 import signal
 import subprocess
+import tomllib
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from tests.cli.logins import LOGIN, PASSWORD, guarded_broker, log_in
-from tests.support.broker import Mosquitto, free_port
+from tests.support.broker import Mosquitto, free_port, tool
 from tests.support.observer import Observer
 from tests.support.process import Process, environment, run_cli
 from tests.support.waiting import PATIENCE_S, wait_until
@@ -75,6 +77,16 @@ def test_the_printed_lines_work_whenever_they_are_pasted(demo, tmp_path):
         printed(demo, "send desk read"), shell=True, text=True, env=environment()
     )
     assert re.search(r"2 +52 46 49 44 +RFID +locked\n.*\n +4 +48 69 21 21 +Hi!!\n", read)
+
+
+def test_its_broker_sends_only_what_was_subscribed_to_and_needs_no_fallback(demo):
+    config = Path(printed(demo, "send desk read").split()[-1])
+    mqtt = tomllib.loads(config.read_text())["mqtt"]
+    assert mqtt["protocol"] == "3.1.1"
+    line = [tool("mosquitto_sub"), "-h", mqtt["host"], "-p", str(mqtt["port"]), "-v", "-C", "1"]
+    for topic in ("rfid/demo/status", "rfid/demo/desk/status"):
+        first = subprocess.check_output([*line, "-t", topic], text=True, timeout=PATIENCE_S)
+        assert first == f"{topic} online\n"
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

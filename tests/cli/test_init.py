@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from gateway.cli.main import main
 from gateway.cli.setup import probing, readers
-from gateway.config import loading
+from gateway.config import loading, sources
 from gateway.readers import DRIVERS
 from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
@@ -29,6 +29,7 @@ class Bench:
     def __init__(self, folder, broker, cleanup):
         self.folder, self.broker, self.cleanup = folder, broker, cleanup
         self.path = folder / "config.toml"
+        self.names_path = True
         self._links = (folder / f"tty{number}" for number in itertools.count())
 
     def reader(self, driver, link=None, **options):
@@ -49,7 +50,8 @@ class Bench:
 
     def init(self, *arguments, answers=(), broker=None, env=None):
         address = f"127.0.0.1:{broker or self.broker.port}"
-        words = ["init", "--config", self.path, "--broker", address, *arguments]
+        config = ["--config", self.path] if self.names_path else []
+        words = ["init", *config, "--broker", address, *arguments]
         typed = "".join(f"{answer}\n" for answer in answers)
         return CliRunner().invoke(main, list(map(str, words)), typed, env, catch_exceptions=False)
 
@@ -228,6 +230,42 @@ def test_it_fills_the_installers_file_and_keeps_who_may_read_it(bench):
     assert (after.st_uid, after.st_gid, bench.mode) == (before.st_uid, before.st_gid, 0o640)
     assert bench.written["mqtt"]["password"] == PASSWORD
     assert "No readers" not in bench.path.read_text()
+
+
+@pytest.fixture
+def scratch_root(bench, monkeypatch):
+    """No --config, and the service's file in a folder of the test's. That is not made yet."""
+    bench.path, bench.names_path = bench.folder / "etc" / "config.toml", False
+    monkeypatch.setattr(sources, "SYSTEM_FILE", bench.path)
+    monkeypatch.chdir(bench.folder)
+
+
+@pytest.mark.usefixtures("scratch_root")
+def test_after_an_install_it_writes_the_services_file_and_not_an_earlier_local_one(bench):
+    ran = bench.unattended()
+    assert "Wrote rfid-gateway.toml" in ran.output
+    assert "systemctl" not in ran.output
+    local = sources.LOCAL_FILE.read_text()
+    bench.path.parent.mkdir()
+    ran = bench.unattended(env=LOGIN)
+    assert (list(bench.written["readers"]), sources.LOCAL_FILE.read_text()) == (["puk"], local)
+    assert bench.mode == 0o640
+    assert "sudo systemctl restart rfid-gateway" in ran.output
+    assert f"watch --config {bench.path}" in ran.output
+
+
+@pytest.mark.usefixtures("scratch_root")
+def test_the_installed_password_file_serves_init_and_watch(bench):
+    bench.path.parent.mkdir()
+    bench.path.with_name("mqtt-password").write_text(PASSWORD + "\n")
+    with guarded_broker(bench.folder) as guarded:
+        answers = ["door", "y", "", USER, "", "hall"]
+        ran = bench.init("--port", bench.reader("tm001").link, answers=answers, broker=guarded.port)
+        assert "empty takes it from" in ran.output
+        assert "accepts the connection" in ran.output
+        assert set(bench.written["mqtt"]) == {"host", "port", "username"}
+        with Process(bench.folder / "log", "watch", "--config", bench.path) as watch:
+            watch.wait_for_output("gateway is not on this broker")
 
 
 def test_a_password_is_kept_from_other_users(bench):

@@ -47,7 +47,8 @@ def from_wheel(source, pip):
 
 
 def from_git(source, pip):
-    return f"rfid-gateway[demo] @ git+{source.as_uri()}"
+    # An older pip takes no URL without a host.
+    return f"rfid-gateway[demo] @ git+file://localhost{source}"
 
 
 @pytest.mark.parametrize("requirement", [from_wheel, from_git])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import click
 import pytest
 
-from gateway.cli.send import parse_fields
+from gateway.cli.sending.arguments import parse_fields
 from gateway.sim.tags import make_tag
 from tests.cli.logins import LOGIN, USER, guarded_broker, log_in
 from tests.cli.terminal import CTRL_C, Terminal
@@ -201,6 +201,17 @@ def test_a_gateway_that_dies_or_hangs_ends_the_wait(rig, tmp_path, number, wait_
         assert waiting.popen.wait(PATIENCE_S) == 1
         assert cause in waiting.output
         assert "not known whether the command ran" in waiting.output
+
+
+def test_a_gateway_that_is_back_at_once_ends_the_wait_and_the_command(rig, tmp_path):
+    reader, send = prepare(rig, False)
+    with Process(tmp_path / "send.log", *send, "info", "wait_s=200", "id=7") as waiting:
+        reader.wait(lambda: reader.heard("command/info"))
+        for status in ("offline", "online"):
+            rig.mqtt.publish(f"{rig.root}/status", status)
+        assert waiting.popen.wait(PATIENCE_S) == 1
+        assert "stopped before it answered" in waiting.output
+    assert reader.result("7")["error"]["code"] == "cancelled"
 
 
 def test_a_brokers_refusal_of_the_request_is_told(tmp_path):

@@ -13,11 +13,11 @@ from gateway.sim.tags import make_tag
 from gateway.tags.model import Access
 from tests.support.process import run_cli
 from tests.support.replay import Replay, read_trace
-from tests.support.rig import code_of
+from tests.support.rig import code_of, uid_of
 from tests.support.transcript import Transcript, received, sent
 from tests.support.waiting import wait_until
 
-KEY = bytes.fromhex("C0FFEE5EC2E7")
+KEY = bytes.fromhex("D3F7A95EC2E7")
 
 
 def wire_of(path):
@@ -44,7 +44,11 @@ def record(rig, setup, **settings):
 
 
 @pytest.mark.parametrize(
-    ("setup", "chip"), [("puk", "icode-slix"), ("gis", "icode-slix"), ("pn532", "ntag213")]
+    ("setup", "chip"),
+    [
+        *((setup, "icode-slix") for setup in ("puk", "ppt8800", "gis", "skyetek", "tm001")),
+        ("pn532", "ntag213"),
+    ],
 )
 def test_a_recorded_session_replays_against_the_driver(rig, setup, chip):
     reader, path = record(rig, setup)
@@ -115,6 +119,50 @@ def test_no_key_is_in_a_trace(rig, setup):
         assert_has_no(path, secret)
     assert "sesame" not in path.read_text()
     assert b"no secret at all" in wire_of(path)[1]
+
+
+def native(name, **fields):
+    return "native", {"name": name, **fields}
+
+
+# Their halves are equal, so that they are the same in either order of words.
+ACCESS, KILL, LONG_KEY = "A7C3A7C3", "B9E5B9E5", "D1E2F3A4B5C69788" * 2
+GEN2 = [
+    native("set_kill_password", new_password=KILL),
+    native("set_access_password", new_password=ACCESS),
+    ("write", {"block": 0, "data": "0102", "password": ACCESS}),
+    native("kill", kill_password=KILL, password=ACCESS),
+]
+DESFIRE = [
+    native("desfire_change_key", secret="00" * 16, new_secret=LONG_KEY),
+    native("desfire_list_applications", secret=LONG_KEY),
+]
+STORE = [native("store_key", slot=1, key=KEY.hex())]
+
+
+@pytest.mark.parametrize(
+    ("setup", "chip", "requests", "secrets"),
+    [
+        ("skyetek", "higgs-3", GEN2, [ACCESS, KILL]),
+        ("skyetek-ascii-hid", "higgs-3", GEN2, [ACCESS, KILL]),
+        ("skyetek", "desfire", DESFIRE, [LONG_KEY]),
+        ("skyetek", None, STORE, [KEY.hex()]),
+        ("gis", None, [*STORE, native("store_record_key", key=KEY.hex())], [KEY.hex()]),
+        ("gis", "iso14443-4a", [("apdu", {"data": "0020000006" + KEY.hex()})], [KEY.hex()]),
+    ],
+    ids=["gen2", "gen2-ascii", "desfire", "skyetek-store", "gis-store", "apdu"],
+)
+def test_no_other_kind_of_secret_is_in_a_trace(rig, setup, chip, requests, secrets):
+    reader, path = record(rig, setup)
+    tag = {"uid": uid_of(reader.present(chip))} if chip else {}
+    for command, fields in requests:
+        result = reader.command(command, **tag, **fields)
+        assert code_of(result) == "ok", result
+    wire = reader.host.received()
+    rig.process.stop()
+    for secret in map(bytes.fromhex, secrets):
+        assert any(form in wire for form in (secret, secret[::-1], secret.hex().upper().encode()))
+        assert_has_no(path, secret)
 
 
 def traced(path, *exchanges):

@@ -78,8 +78,8 @@ def test_on_a_terminal_it_is_a_live_table_whatever_is_published(rig):
             for payload in odd:
                 rig.mqtt.publish(f"{rig.root}/[other]/{leaf}", payload)
         reader.put(make_tag("icode-slix", UID))
-        terminal.expect(rf"│ {UID} +\[/b\] \\x1b\]0;title\\x07")
-        terminal.expect(rf"door +arrived +{UID}")
+        terminal.expect(rf"│ {UID} +\[/b\]")
+        terminal.expect(rf"door +arrived +{UID} +\[/b\] \\x1b\]0;title\\x07")
         terminal.type(CTRL_C)
         assert terminal.status() == 0
         assert b"\x07" not in terminal.raw

@@ -1,45 +1,62 @@
-"""amqtt on a loopback port, in a thread."""
+"""amqtt on a loopback port, in a thread. Importing this needs the extra `demo`."""
 
 import asyncio
 import logging
 import socket
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-import click
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
+from amqtt.broker import Broker
 
-HOST = "127.0.0.1"
+from gateway.config.sources import Table
+
+_HOST = "127.0.0.1"
 _CONFIG: dict[str, Any] = {
     "listeners": {"default": {"type": "external"}},  # it opens no socket of its own
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
 }
+_DISCONNECT = b"\xe0"
+_TURNS_TO_DELIVER = 100  # of the event loop
 
 
-@contextmanager
-def embedded_broker() -> Iterator[int]:
-    """Gives the port. The broker keeps nothing, and ends with the process."""
-    try:
-        from amqtt.broker import Broker
-    except ImportError:
-        raise click.ClickException(
-            "the demo's own broker (amqtt) is not installed. In the project's folder, run "
-            "make demo or pip install '.[demo]'; or name another broker with --broker."
-        ) from None
-    # It logs a traceback for each client that asks for MQTT 5 first, as ours do.
+class _Broker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: object
+    ) -> None:
+        """amqtt would give a new client what is retained for every other client's filters."""
+        if any(owner is session for owner, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
+class _Reader(StreamReaderAdapter):  # type: ignore[misc]
+    async def read(self, n: int = -1) -> bytes:
+        """amqtt would drop a message that DISCONNECT follows at once, as from mosquitto_pub."""
+        data: bytes = await super().read(n)
+        if data == _DISCONNECT:
+            for _ in range(_TURNS_TO_DELIVER):
+                await asyncio.sleep(0)
+        return data
+
+
+def start_broker() -> Table:
+    """The [mqtt] settings that reach it. It keeps nothing, and ends with the process."""
+    # It logs a traceback for a client that hangs up, or asks for MQTT 5.
     for name in ("amqtt", "transitions", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-
-    async def serve(listener: socket.socket) -> None:
-        broker = Broker(_CONFIG)
-        await broker.start()
-        accept = partial(broker.stream_connected, listener_name="default")
-        await asyncio.start_server(accept, sock=listener)
-
     loop = asyncio.new_event_loop()
-    listener = socket.create_server((HOST, 0))
-    loop.run_until_complete(serve(listener))
+    listener = socket.create_server((_HOST, 0))
+    loop.run_until_complete(_serve(listener))
     threading.Thread(target=loop.run_forever, name="broker", daemon=True).start()
-    yield listener.getsockname()[1]
+    # It leaves an MQTT 5 client without an answer, so "auto" would wait out a time-out.
+    return {"host": _HOST, "port": listener.getsockname()[1], "protocol": "3.1.1"}
+
+
+async def _serve(listener: socket.socket) -> None:
+    broker = _Broker(_CONFIG)
+
+    async def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        await broker.external_connected(_Reader(reader), StreamWriterAdapter(writer), "default")
+
+    await broker.start()
+    await asyncio.start_server(accept, sock=listener)

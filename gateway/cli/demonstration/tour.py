@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +14,8 @@ from gateway.cli import display
 from gateway.cli.board import Board
 from gateway.cli.broker import BrokerTrouble, Client
 from gateway.cli.demonstration.stage import LABEL, READERS, STICKER, Stage
-from gateway.cli.options import TURN_S, StopRequests, own_command
+from gateway.cli.options import own_command
+from gateway.cli.stopping import TURN_S, StopRequests
 from gateway.config.settings import Settings
 from gateway.mqtt.settings import MqttSettings
 from gateway.mqtt.topics import ONLINE, Topics
@@ -93,6 +95,10 @@ class Tour:
             f"{own_command()} watch {config}",
         ):
             display.say(self._console, "  ", line, style="cyan")
+        if not shutil.which("mosquitto_sub"):
+            display.say(self._console, "The first two need: sudo apt install mosquitto-clients")
+        if self._mqtt.username or self._mqtt.tls:
+            display.say(self._console, "Export the same RFID_GATEWAY_MQTT__ variables there first.")
         self._heading("Tags now come and go. Ctrl-C stops.")
 
     def _heading(self, text: str) -> None:

@@ -10,8 +10,8 @@ import click
 
 from gateway.basics.text import printable
 from gateway.cli.display import Payload
-from gateway.cli.options import TURN_S, StopRequests
 from gateway.cli.sending.route import cancelled, seconds_in
+from gateway.cli.stopping import TURN_S, StopRequests
 from gateway.config.settings import Settings
 from gateway.station.directory import Directory
 from gateway.station.reports import Description, Event, ReaderView

@@ -10,8 +10,8 @@ import click
 from gateway.cli import display
 from gateway.cli.broker import BrokerTrouble, Client
 from gateway.cli.display import Payload
-from gateway.cli.options import TURN_S, StopRequests
 from gateway.cli.sending.route import cancelled, seconds_in
+from gateway.cli.stopping import TURN_S, StopRequests
 from gateway.mqtt.topics import ONLINE, Topics, to_json
 
 STATUS_S = 2.0  # the status is retained, so it comes at once or not at all
@@ -53,6 +53,7 @@ class Remote:
         while self._status is None and monotonic() < deadline:
             self._listen()
         if self._status == ONLINE:
+            self._offline_since = inf
             return
         gateway, cure = self._topics.gateway, "Start it, or use send --direct."
         if self._status:
@@ -75,6 +76,7 @@ class Remote:
             if key in self._results:
                 break
             if now > self._offline_since + LAST_WORDS_S:
+                self._cancel(request["id"])  # in case it had only lost the broker
                 raise click.ClickException(f"the gateway stopped before it answered. {_UNKNOWN}")
             if silent or self._stop.count > 1 or now > due + LONGEST_COMMAND_S:
                 self._cancel(request["id"])  # in case it wakes up
@@ -94,7 +96,8 @@ class Remote:
         for message in self._client.receive(TURN_S):
             if message.topic == self._topics.status:
                 self._status = message.payload.decode(errors="replace")
-                self._offline_since = inf if self._status == ONLINE else monotonic()
+                if self._status != ONLINE:  # one that comes back has forgotten the request
+                    self._offline_since = min(self._offline_since, monotonic())
             elif not message.retained:
                 result, self._heard_at = display.as_object(message.payload), monotonic()
                 self._results[str(result.get("command")), str(result.get("id"))] = result

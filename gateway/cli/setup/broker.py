@@ -1,10 +1,11 @@
-"""The conversation about the broker."""
+"""The conversation about the broker. `folder` is where the configuration will be."""
 
 from pathlib import Path
 
 import click
 
 from gateway.basics.errors import ConfigError
+from gateway.basics.text import printable
 from gateway.cli.broker import BrokerTrouble, Client
 from gateway.cli.options import split_broker
 from gateway.cli.setup.dialogue import Dialogue
@@ -13,19 +14,19 @@ from gateway.config.sources import Table
 from gateway.mqtt.settings import MqttSettings
 
 
-def given_settings(address: Table | None) -> Table:
+def given_settings(address: Table | None, folder: Path) -> Table:
     """The [mqtt] table from the environment and --broker. Raises ConfigError."""
     given = sources.read_environment().get("mqtt", {}) | (address or {})
-    return _spelt_out(given)
+    return _spelt_out(given, folder)
 
 
-def find_broker(talk: Dialogue, table: Table, ask_first: bool) -> Table:
+def find_broker(talk: Dialogue, table: Table, folder: Path, ask_first: bool) -> Table:
     talk.say()
     while True:
         try:
             if ask_first and not talk.unattended:
-                table = _ask(talk, table)
-            with Client(_validated(table)) as client:
+                table = _ask(talk, table, folder)
+            with Client(_validated(table, folder)) as client:
                 talk.say(f"The broker at {client.address} accepts the connection.", style="green")
             return table
         except ConfigError as error:
@@ -42,8 +43,8 @@ def find_broker(talk: Dialogue, table: Table, ask_first: bool) -> Table:
         ask_first = True
 
 
-def _ask(talk: Dialogue, table: Table) -> Table:
-    known = _validated(table)
+def _ask(talk: Dialogue, table: Table, folder: Path) -> Table:
+    known = _validated(table, folder)
     host = f"[{known.host}]" if ":" in known.host else known.host
     table = table | talk.prompt("MQTT broker", f"{host}:{known.port}", _address)
     if table["port"] == loading.TLS_PORT or known.tls:
@@ -52,10 +53,12 @@ def _ask(talk: Dialogue, table: Table) -> Table:
     table["username"] = talk.prompt("User name (- for none)", known.username or "-", str.strip)
     if table["username"] in ("", "-"):
         del table["username"]
-        return _spelt_out(table)
+        return _spelt_out(table, folder)
     question = "Password (empty keeps it)" if login else "Password"
+    if stored := _validated(table | login, folder).password_file:
+        question = printable(f"Password (empty takes it from {stored})")
     password = click.prompt(question, default="", hide_input=True, show_default=False)
-    return _spelt_out(table | ({"password": password} if password else login))
+    return _spelt_out(table | ({"password": password} if password else login), folder)
 
 
 def _address(text: str) -> Table:
@@ -65,13 +68,13 @@ def _address(text: str) -> Table:
         raise click.BadParameter(f"it {error}.") from None
 
 
-def _validated(table: Table) -> MqttSettings:
-    return loading.from_tables({"mqtt": table}, Path()).mqtt
+def _validated(table: Table, folder: Path) -> MqttSettings:
+    return loading.from_tables({"mqtt": table}, folder).mqtt
 
 
-def _spelt_out(table: Table) -> Table:
+def _spelt_out(table: Table, folder: Path) -> Table:
     """With typed values and whole paths, and always with host and port."""
-    settings = _validated(table)
+    settings = _validated(table, folder)
     spelt = {key: getattr(settings, key) for key in ("host", "port", *table)}
     if "password" in table:
         spelt["password"] = table["password"]

@@ -10,6 +10,7 @@ from typing import Literal, get_args, get_origin
 from gateway.basics.text import printable
 from gateway.cli.setup.readers import Found
 from gateway.cli.toml_text import assignments, value
+from gateway.config import sources
 from gateway.config.sources import Table
 from gateway.readers import load_driver
 
@@ -90,7 +91,9 @@ def why_unwritable(path: Path) -> str | None:
 
 
 def create(path: Path, text: str, secret: bool) -> None:
-    _write_new(Path(os.path.realpath(path)), text.encode(), 0o600 if secret else 0o666)
+    # The service reads its file through the group, which the installed folder hands down.
+    private = 0o640 if path.absolute() == sources.SYSTEM_FILE else 0o600
+    _write_new(Path(os.path.realpath(path)), text.encode(), private if secret else 0o666)
 
 
 def replace(path: Path, text: str, secret: bool) -> tuple[Path, bool]:
