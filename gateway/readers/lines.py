@@ -63,10 +63,6 @@ class LineDecoder:
         self._buffer, self._broken = b"", False
         return [Noise()] if text or damaged else []
 
-    def interrupt(self) -> None:
-        """Bytes that were no text came between: what follows may have lost its start."""
-        self._buffer, self._broken, self._head = b"", True, ""
-
     def _finish(self, line: bytes) -> list[Line | Noise]:
         text, damaged = _readable_end(line)
         broken, head = self._broken, self._head

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from gateway.tags.model import Family, Sighting
 
-ST, NXP, INFINEON, TI, FUJITSU, EM = 0x02, 0x04, 0x05, 0x07, 0x08, 0x16
+ST, NXP, INFINEON, TI, EM = 0x02, 0x04, 0x05, 0x07, 0x16
 
 
 @dataclass(frozen=True, slots=True)
