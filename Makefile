@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 JOBS ?= 4
 NEEDS := sh .ci/install-missing
 
-.PHONY: install uninstall demo test test-ha lint clean
+.PHONY: install uninstall demo test test-ha lint bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
@@ -31,6 +31,11 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/shellcheck .ci/run .ci/install-missing .ci/build-ha-venv systemd/setup
 
+# ARGS names the measures to run; ARGS=--help lists them.
+bench: $(VENV)/.test
+	$(NEEDS) bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
 install uninstall:
 	PYTHON=$(PYTHON) DESTDIR=$(DESTDIR) sh systemd/setup $@
 
@@ -44,4 +49,4 @@ $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	touch $@
 
 clean:
-	rm -rf .venv .venv-* dist .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf .venv .venv-* .bench dist .mypy_cache .ruff_cache .pytest_cache .import_linter_cache

@@ -46,6 +46,8 @@ def read_file(path: Path) -> Table:
         raise ConfigError(
             "there is no such file. Make one with rfid-gateway init, or name one with --config."
         ) from None
+    except PermissionError:
+        raise ConfigError("permission denied. Use sudo, or name another with --config.") from None
     except OSError as error:
         raise ConfigError(f"cannot be read: {(error.strerror or 'error').lower()}.") from None
     except UnicodeDecodeError:

@@ -74,7 +74,7 @@ def cannot_open(path: str, error: BaseException) -> PortError:
             why = f"permission denied. {_permission_cure(path)}"
         case errno.EAGAIN | errno.EBUSY:
             why = (
-                "it is in use. Stop the other program: a second gateway, a terminal, "
+                "it is in use. Stop the other program: the rfid-gateway service, a terminal, "
                 "getty or ModemManager."
             )
         case errno.ENOTTY | errno.EISDIR:

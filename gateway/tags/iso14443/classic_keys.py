@@ -61,7 +61,7 @@ class KeyedTag(TypeATag):
         raise self.no_key(sector, types, purpose)
 
     def no_key(self, sector: int, types: Allowed, purpose: str) -> CommandError:
-        names = " or ".join(types).upper()
+        names = " or ".join(kind.upper() for kind in types)
         return CommandError(
             Code.AUTH_FAILED,
             f"{purpose} needs key {names} of sector {sector}, and no key that was tried will do. "

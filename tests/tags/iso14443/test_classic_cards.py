@@ -107,6 +107,7 @@ def test_public_keys_are_tried_only_when_none_is_given():
     assert len(opened(virtual).read(None)) == 47
     tag = opened(virtual, A)
     assert failure(tag.read, 8)[0] == "auth_failed"
+    assert "needs key A or B of sector 2" in failure(tag.read, 8)[1]
     tag.try_keys(Key("a", FACTORY))
     assert tag.read(8)[8].data == bytes(16)
 
