@@ -1,5 +1,8 @@
 """ISO 15693 through the firmware's inventory and its plain requests."""
 
+import structlog
+
+from gateway.basics.text import to_hex
 from gateway.readers.tm001 import replies
 from gateway.readers.tm001.finder import Finder
 from gateway.readers.tm001.frames import Command, Group
@@ -7,11 +10,13 @@ from gateway.readers.tm001.radio import Protocol, Radio
 from gateway.tags.iso15693 import chips
 from gateway.tags.iso15693.link import HIGH_RATE, AirLink
 from gateway.tags.iso15693.link import Command as TagCommand
-from gateway.tags.model import Family, Inventory, Sighting
+from gateway.tags.model import Family, Inventory, NoAnswer, Refused, Sighting
 from gateway.tags.slots import MOST_ROUNDS, Mask
 
+log = structlog.get_logger()
+
 UID_BITS = 64
-_ADDRESSED = 0x20
+_ACKNOWLEDGED = b"\x00"
 _READS = (
     TagCommand.READ_BLOCK,
     TagCommand.READ_BLOCKS,
@@ -28,10 +33,38 @@ class Link(AirLink):
         super().__init__(HIGH_RATE)
         self._radio = radio
 
+    def request(
+        self, command: int, uid: bytes, parameters: bytes = b"", option: bool = False
+    ) -> bytes:
+        """Read Single Block is one bit from Lock Block, and without an echo nothing would stop it.
+
+        Read Multiple Blocks gives the same answer for one block, and is a byte too long for a lock.
+        """
+        if command == TagCommand.READ_BLOCK and not self._radio.channel.dialect.echo:
+            chip = chips.by_uid(uid)
+            try:
+                if chip.has_read_multiple:
+                    return super().request(TagCommand.READ_BLOCKS, uid, parameters + b"\0", option)
+            except Refused:
+                pass
+            except NoAnswer:
+                if chip.name:  # an unknown chip may ignore a command that it lacks
+                    raise
+        return super().request(command, uid, parameters, option)
+
     def transceive(self, request: bytes) -> bytes:
         if request[1] in _READS or request[1:3] + request[11:12] == _MY_D_READ:
-            return self._radio.read(Protocol.ISO15693, request)
-        return self._radio.change(Protocol.ISO15693, request)
+            return self._radio.twice(lambda: self._read(request))
+        return self._radio.once(Protocol.ISO15693, request)
+
+    def _read(self, request: bytes) -> bytes:
+        answer = self._radio.once(Protocol.ISO15693, request)
+        if request[1] == TagCommand.READ_BLOCK and answer == _ACKNOWLEDGED:
+            log.warning(
+                f"a read was damaged on the serial line, and may have locked block {request[10]} "
+                f"of {to_hex(request[2:10][::-1])}. Check the cable."
+            )
+        return answer
 
 
 class Iso15693Finder(Finder):
@@ -56,11 +89,18 @@ class Iso15693Finder(Finder):
     def confirm(self, uid: bytes) -> Sighting | None:
         if self._ask_mask(Mask(UID_BITS, int.from_bytes(uid, "big"))).data[2:] == uid[::-1]:
             return chips.sighting(uid)
-        # For a chip or firmware that fails on that. Even a refusal shows that the tag is there.
-        read = bytes([HIGH_RATE | _ADDRESSED, TagCommand.READ_BLOCK]) + uid[::-1] + b"\x00"
-        if self._afi is None and self.radio.request(Protocol.ISO15693, read).data:
-            return chips.sighting(uid)
-        return None
+        return chips.sighting(uid) if self._afi is None and self._answers_a_read(uid) else None
+
+    def _answers_a_read(self, uid: bytes) -> bool:
+        """For a chip or firmware that fails on a mask. Even a refusal shows that it is there."""
+        try:
+            # With the option flag that a lock must not have, in case the read becomes one.
+            self.link.read_block(uid, 0, status=not chips.needs_option_flag(uid))
+        except NoAnswer:
+            return False
+        except Refused:
+            pass
+        return True
 
     def _inventory(self, one_slot: bool) -> list[Group]:
         request = self.link.inventory_request(Mask(), self._afi, one_slot)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -10,6 +11,7 @@ from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.permissions import Permission
 from gateway.basics.text import name_blocks
 from gateway.basics.values import AS_WORD, Byte, Fields, Flag, Hex, Integer
+from gateway.readers.iso15693_natives import Blocks, iso15693_natives
 from gateway.readers.native import DIRECT_ONLY, Native, Outcome, TagNative
 from gateway.readers.tm001 import replies
 from gateway.readers.tm001.driver import Tm001
@@ -21,6 +23,7 @@ from gateway.tags.model import Family, NoAnswer, Refused
 
 WRITE_2_BLOCKS, LOCK_2_BLOCKS = 0xA2, 0xA3  # TI's; other makers give these codes other meanings
 TWO_BLOCK_CHIP = "tagit-hf-i-plus"
+MOST_WRITTEN = MOST_PARAMETERS - 12  # less flags, command, UID, first block and count
 CONTROL, WRITE, LOCK = (Permission.CONTROL,), (Permission.WRITE,), (Permission.LOCK,)
 
 Register = Annotated[Integer, Field(ge=0, le=0x1F)]
@@ -66,10 +69,6 @@ class FirstBlock(Fields):
     block: Byte
 
 
-class BlockData(FirstBlock):
-    data: Annotated[Hex, Field(min_length=1, max_length=MOST_PARAMETERS - 12)]
-
-
 def _tell(driver: Tm001, command: Command, parameters: bytes = b"") -> Outcome:
     driver.radio.wake_tags()
     reply = driver.channel.ask(command, parameters, replies.anything, checked=True)
@@ -109,17 +108,6 @@ def _request(driver: Tm001, asked: Request) -> Outcome:
     return {"data": heard.data, "collision": heard.collision}
 
 
-def _set_state(command: TagCommand) -> Callable[[Tm001, Iso15693Tag, Fields], Outcome]:
-    def run(driver: Tm001, tag: Iso15693Tag, _: Fields) -> Outcome:
-        try:
-            tag.ask(lambda: driver.iso15693_link.request(command, tag.uid))
-        except Refused:
-            raise tag.unsupported("selected or reset") from None
-        return None
-
-    return run
-
-
 def _stay_quiet(driver: Tm001, tag: Iso15693Tag, _: Fields) -> Outcome:
     try:
         with suppress(NoAnswer, Refused):  # no answer is due
@@ -129,42 +117,6 @@ def _stay_quiet(driver: Tm001, tag: Iso15693Tag, _: Fields) -> Outcome:
     return None
 
 
-def _send_change(driver: Tm001, tag: Iso15693Tag, command: int, parameters: bytes) -> bool:
-    """Whether the tag refused. Silence is usual: the firmware does not fetch these answers."""
-    tag.touched = True
-    try:
-        with suppress(NoAnswer, ReaderError):
-            driver.iso15693_link.request(command, tag.uid, parameters, tag.option)
-    except Refused:
-        return True
-    return False
-
-
-def _write(driver: Tm001, tag: Iso15693Tag, asked: BlockData, command: int, head: bytes) -> Outcome:
-    size = tag.layout.block_size
-    blocks = tag.user_span(asked.block, len(asked.data) // size)
-    tag.check_writable(blocks)
-    refused = _send_change(driver, tag, command, head + asked.data)
-    for at, block in enumerate(tag.fetch(blocks.start, len(blocks))):
-        if block.data == asked.data[at * size : (at + 1) * size]:
-            tag.written.append(blocks[at])
-    if missing := [number for number in blocks if number not in tag.written]:
-        if refused:
-            raise tag.unsupported("written that many blocks at a time")
-        raise CommandError(
-            Code.VERIFY_FAILED, f"Reading back {name_blocks(missing)} did not show the data."
-        )
-    return {"verified": True}
-
-
-def _write_multiple(driver: Tm001, tag: Iso15693Tag, asked: BlockData) -> Outcome:
-    count, rest = divmod(len(asked.data), tag.layout.block_size)
-    if rest:
-        size = tag.layout.block_size
-        raise CommandError(Code.BAD_REQUEST, f"This tag takes whole blocks of {size} bytes.")
-    return _write(driver, tag, asked, TagCommand.WRITE_BLOCKS, bytes([asked.block, count - 1]))
-
-
 def _check_pair(tag: Iso15693Tag, block: int) -> None:
     if tag.chip.name != TWO_BLOCK_CHIP:
         raise tag.unsupported("changed two blocks at a time")
@@ -172,11 +124,16 @@ def _check_pair(tag: Iso15693Tag, block: int) -> None:
         raise CommandError(Code.BAD_REQUEST, "A pair of blocks starts at an even block.")
 
 
-def _write_2_blocks(driver: Tm001, tag: Iso15693Tag, asked: BlockData) -> Outcome:
+def _write_2_blocks(driver: Tm001, tag: Iso15693Tag, asked: Blocks) -> Outcome:
     _check_pair(tag, asked.block)
     if len(asked.data) != 2 * tag.layout.block_size:
         raise CommandError(Code.BAD_REQUEST, "A pair of blocks is 8 bytes of data.")
-    return _write(driver, tag, asked, WRITE_2_BLOCKS, bytes([asked.block]))
+    request, parameters = driver.iso15693_link.request, bytes([asked.block]) + asked.data
+    tag.put_at_once(
+        tag.plan_write(asked.block, asked.data),
+        partial(request, WRITE_2_BLOCKS, tag.uid, parameters, tag.option),
+    )
+    return {"verified": True}
 
 
 def _lock_2_blocks(driver: Tm001, tag: Iso15693Tag, asked: FirstBlock) -> Outcome:
@@ -184,7 +141,9 @@ def _lock_2_blocks(driver: Tm001, tag: Iso15693Tag, asked: FirstBlock) -> Outcom
     blocks = tag.user_span(asked.block, 2)
     if tag.locked_among(blocks):  # the chip refuses a pair of which one is locked
         return {"locked": tag.lock(asked.block, 2).blocks, "verified": True}
-    _send_change(driver, tag, LOCK_2_BLOCKS, bytes([asked.block]))
+    tag.touched = True
+    with suppress(NoAnswer, Refused, ReaderError):  # the firmware does not fetch this answer
+        driver.iso15693_link.request(LOCK_2_BLOCKS, tag.uid, bytes([asked.block]), tag.option)
     tag.written = tag.locked_among(blocks) or []
     if tag.written != list(blocks):
         raise CommandError(
@@ -218,15 +177,9 @@ NATIVES: dict[str, Native] = {
         ReceiverInput,
     ),
     "stay_quiet": _on_tag("Silences a tag until the next poll.", CONTROL, _stay_quiet),
-    "select": _on_tag("Puts a tag in the selected state.", CONTROL, _set_state(TagCommand.SELECT)),
-    "reset_to_ready": _on_tag(
-        "Puts a tag in the ready state.", CONTROL, _set_state(TagCommand.RESET_TO_READY)
-    ),
-    "write_multiple_blocks": _on_tag(
-        "Writes several blocks with one request.", WRITE, _write_multiple, BlockData
-    ),
+    **iso15693_natives(lambda driver: driver.iso15693_link, MOST_WRITTEN),
     "write_2_blocks": _on_tag(
-        "Writes a pair of blocks of a Tag-it HF-I Plus.", WRITE, _write_2_blocks, BlockData
+        "Writes a pair of blocks of a Tag-it HF-I Plus.", WRITE, _write_2_blocks, Blocks
     ),
     "lock_2_blocks": _on_tag(
         "Locks a pair of blocks of a Tag-it HF-I Plus for ever.", LOCK, _lock_2_blocks, FirstBlock

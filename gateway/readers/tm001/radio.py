@@ -1,5 +1,6 @@
 """The reader chip: which protocol it is tuned to, and plain requests to the tags."""
 
+from collections.abc import Callable
 from enum import IntEnum
 from math import inf
 from time import monotonic, sleep
@@ -77,21 +78,22 @@ class Radio:
         return reply.groups[-1]
 
     def read(self, protocol: Protocol, request: bytes) -> bytes:
+        return self.twice(lambda: self.once(protocol, request))
+
+    def twice(self, ask: Callable[[], bytes]) -> bytes:
         """An answer that came twice, since nothing else shows a digit damaged on the line."""
         before = None
         for _ in range(MOST_READS):
-            answer = self._answer_in(self.request(protocol, request))
+            answer = ask()
             if answer == before:
                 return answer
             self.channel.wire.noise += before is not None
             before = answer
         raise ReaderError("the tag's answer differs each time")
 
-    def change(self, protocol: Protocol, request: bytes) -> bytes:
-        """The answer to a request that may change a tag."""
-        return self._answer_in(self.request(protocol, request))
-
-    def _answer_in(self, heard: Group) -> bytes:
+    def once(self, protocol: Protocol, request: bytes) -> bytes:
+        """The tag's answer. Raises NoAnswer."""
+        heard = self.request(protocol, request)
         if not heard.data:
             self.doubt()
             raise NoAnswer

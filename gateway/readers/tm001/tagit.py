@@ -82,7 +82,7 @@ class Link(TagitLink):
         return _payload(code, uid, answer)
 
     def _change(self, code: Code, uid: bytes, parameters: bytes) -> None:
-        _payload(code, uid, self._radio.change(Protocol.TAGIT, _request(code, uid, parameters)))
+        _payload(code, uid, self._radio.once(Protocol.TAGIT, _request(code, uid, parameters)))
 
 
 class TagitFinder(Finder):

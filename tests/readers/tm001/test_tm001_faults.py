@@ -1,12 +1,19 @@
 """A line without a checksum: damaged, cut, lost and late bytes, in both directions."""
 
+import re
 from contextlib import suppress
+from itertools import product
 
 import pytest
+from structlog.testing import capture_logs
 
 from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.readers.tm001 import channel
 from gateway.sim.faults import Fault
+from gateway.sim.field import Field
+from gateway.sim.readers import make_reader
+from gateway.sim.tags import make_tag
+from gateway.tags.ndef.message import read_records
 
 DATA = bytes.fromhex("11223344")
 CHIPS = {"icode-slix": "iso15693", "ntag213": "iso14443a", "iso14443b": "iso14443b"}
@@ -203,3 +210,49 @@ def test_a_tag_that_answers_every_second_poll_is_found(bench, simulator, chip):
     tag.flicker = True
     reader.uids()
     assert all(reader.uids() == {tag.uid} for _ in range(4))
+
+
+def with_one_bit_flipped(frame):
+    for at, bit in product(range(len(frame)), range(8)):
+        yield frame[:at] + bytes([frame[at] ^ 1 << bit]) + frame[at + 1 :]
+
+
+@pytest.mark.parametrize(
+    "chip", ["icode-slix", "icode-sli-s", "tagit-hf-i-plus", "st25dv04k", "mb89r118"]
+)
+def test_without_an_echo_no_flipped_bit_lets_polling_or_reading_change_a_tag(bench, chip):
+    reader = for_chip(bench, "2013", "icode-slix")
+    virtual = reader.put(chip)
+    reader.damage_request(b"18260140", b"18260240")  # so that the tag is confirmed by a read
+    tag = reader.open(virtual)
+    assert (read_records(tag), tag.read(3)[3].locked) == ([], False)
+    tag.info()
+    tag.read(0, 3)
+    frames = set(re.findall(rb"01..000304.*?0000(?=01..000304|$)", reader.host.received()))
+    assert len(frames) > 5
+    for frame in frames:
+        for damaged in with_one_bit_flipped(frame):
+            twin = make_tag(chip, virtual.uid.hex())
+            board = make_reader("tm001", Field(twin), firmware="2013")
+            board.exchange(b"010C00030410002101020000")
+            board.exchange(damaged)
+            assert twin.writes == 0, damaged
+
+
+@pytest.mark.parametrize("chip", ["tagit-hf-i-standard", "icode-slix-l", "em4034", "my-d-light"])
+def test_without_an_echo_a_chip_that_reads_only_single_blocks_is_still_read(bench, chip):
+    reader = for_chip(bench, "2013", "icode-slix")
+    virtual = reader.put(chip)
+    virtual.set_block(5, DATA)
+    assert reader.open(virtual).read(5)[5].data == DATA
+
+
+def test_a_read_that_became_a_lock_is_logged(bench):
+    reader = for_chip(bench, "2013", "icode-slix")
+    virtual = reader.put("icode-slix-l", "E004035011223344")
+    tag = reader.open(virtual)
+    reader.damage_request(b"186220", b"186222")
+    with capture_logs() as lines:
+        assert tag.read(5)[5].locked
+    (line,) = lines
+    assert "block 5 of E004035011223344" in line["event"]

@@ -39,7 +39,7 @@ MANUAL = {
     "18..21": None,
     "18..22": None,
     "18..23": None,
-    "18..24": "write_multiple_blocks",
+    "18..24": "write_multiple",
     "18..25": "select",
     "18..26": "reset_to_ready",
     "18..27": None,
@@ -94,7 +94,7 @@ def test_the_gateways_own_commands_cover_the_rest_of_the_manual(bench):
 @pytest.mark.parametrize(("command", "name"), [row for row in MANUAL.items() if row[1]])
 def test_a_native_sends_the_manuals_command(bench, command, name):
     reader = bench(families=["iso15693"])
-    virtual = reader.put("st25dv04k" if name == "write_multiple_blocks" else "tagit-hf-i-plus")
+    virtual = reader.put("st25dv04k" if name == "write_multiple" else "tagit-hf-i-plus")
     reader.host.clear_traffic()
     fields = {key: ARGUMENTS[key] for key in NATIVES[name].arguments.model_fields}
     if name == "multi_reader":
@@ -168,10 +168,10 @@ def test_pairs_of_blocks_are_checked_and_read_back(bench):
     assert other.writes == 0
 
 
-def test_write_multiple_blocks_keeps_to_user_memory(bench):
+def test_write_multiple_keeps_to_user_memory(bench):
     reader = bench(families=["iso15693"])
     tag = reader.put("icode-slix2")
-    assert code_of(reader, "write_multiple_blocks", tag, block=78, data=PAIR) is Code.PROTECTED
-    assert code_of(reader, "write_multiple_blocks", tag, block=0, data="01") is Code.BAD_REQUEST
-    assert code_of(reader, "write_multiple_blocks", tag, block=0, data=PAIR) is Code.UNSUPPORTED
+    assert code_of(reader, "write_multiple", tag, block=78, data=PAIR) is Code.PROTECTED
+    assert code_of(reader, "write_multiple", tag, block=0, data="01") is Code.BAD_REQUEST
+    assert code_of(reader, "write_multiple", tag, block=0, data=PAIR) is Code.UNSUPPORTED
     assert tag.writes == 0

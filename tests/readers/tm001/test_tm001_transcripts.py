@@ -77,7 +77,7 @@ def test_a_tag_that_ignores_a_full_mask_is_confirmed_by_a_read():
         "iso15693",
         *echoed("010B000304140601000000", slots),
         *echoed("011300030418260140C0EE5207000104E00000", "Request mode.\r\n[]"),
-        *requested("0113000304182220C0EE5207000104E0000000", "[010F]"),
+        *2 * requested("0113000304186220C0EE5207000104E0000000", "[010F]"),
     )
     assert len(driver.inventory().tags) == 1
 
