@@ -178,3 +178,12 @@ def test_a_wrong_request_is_explained_and_reaches_no_tag(rig):
         assert explanation in result["error"]["message"]
     assert code_of(reader.command("lock_ndef")) == "bad_request"
     assert tag.writes == 0
+
+
+def test_a_number_from_a_template_is_written_as_text_and_spaces_are_kept(rig):
+    reader = rig.run("puk")
+    reader.present(slix(FROM_A_PHONE))
+    records = [{"type": "text", "text": text} for text in (12, 21.5, " a ")]
+    assert reader.command("write_ndef", records=records)["verified"]
+    found = reader.command("read_ndef")["records"]
+    assert [record["text"] for record in found] == ["12", "21.5", " a "]

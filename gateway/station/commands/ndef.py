@@ -13,9 +13,14 @@ from gateway.tags.ndef.records import Record, encode
 from gateway.tags.ndef.tag_id import forms_for
 
 
+def _number_as_text(value: object) -> object:
+    """A Home Assistant template turns "12" into a number. Unlike `Text`, this keeps spaces."""
+    return str(value) if type(value) in (int, float) else value
+
+
 class RecordFields(Fields):
     type: Text
-    text: str | None = None
+    text: Annotated[str, BeforeValidator(_number_as_text)] | None = None
     uri: Text | None = None
     data: Hex | None = None
 

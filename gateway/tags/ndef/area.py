@@ -9,6 +9,11 @@ from gateway.tags.blocks import BlockTag, runs
 from gateway.tags.ndef.errors import BrokenMessage
 
 
+def is_blank(data: bytes) -> bool:
+    """Chips are delivered filled with 00 or with FF."""
+    return set(data) in ({0}, {0xFF})
+
+
 class Memory:
     """A tag's blocks, each fetched at most once."""
 
@@ -29,8 +34,7 @@ class Memory:
     def holds_only(self, ours: dict[int, bytes]) -> bool:
         """Whether user memory is blank, but for these blocks, which a torn format can leave."""
         found = self.get(self.tag.layout.user)
-        # Chips are delivered filled with 00 or with FF.
-        return all(set(data) in ({0}, {0xFF}) or data == ours.get(n) for n, data in found.items())
+        return all(is_blank(data) or data == ours.get(n) for n, data in found.items())
 
     def check_writable(self, numbers: Iterable[int]) -> None:
         for run in runs(numbers):
@@ -120,6 +124,10 @@ class Mapping(ABC):
     @abstractmethod
     def find_area(self) -> Area | None:
         """As the tag declares it, in the fewest exchanges. None if it is not formatted."""
+
+    def prove_unformatted(self) -> None:
+        """Raises if lost answers could be why `find_area` found nothing."""
+        return
 
     def whole(self, area: Area) -> Area:
         """All that a new message may use."""

@@ -63,6 +63,11 @@ class Classic(Mapping):
             area = self.whole(area)
         return area if area.blocks else None
 
+    def prove_unformatted(self) -> None:
+        """A card meets a wrong key with silence, so only another key A shows that it heard."""
+        self._tag.try_keys(_FOR_MAD, Key("a", FACTORY_KEY))
+        self._tag.key_for(mad.FIRST.sector, ("a",), "Looking for an NDEF message")
+
     def whole(self, area: Area) -> Area:
         return self._listed_in(self._parts())
 

@@ -7,7 +7,7 @@ from gateway.tags.iso14443.classic import ClassicTag
 from gateway.tags.iso14443.type2 import Type2Tag
 from gateway.tags.iso15693.tag import Iso15693Tag, MyDTag
 from gateway.tags.ndef import tlv
-from gateway.tags.ndef.area import Area, Consent, Mapping
+from gateway.tags.ndef.area import Area, Consent, Mapping, is_blank
 from gateway.tags.ndef.classic import Classic
 from gateway.tags.ndef.errors import BrokenMessage
 from gateway.tags.ndef.records import Record, decode, encode
@@ -18,10 +18,22 @@ from gateway.tags.tag import Tag
 __all__ = ["BrokenMessage", "Consent", "make_read_only", "read_records", "write_records"]
 
 
-def read_records(tag: Tag) -> list[Record]:
-    """Nothing for a blank, unformatted or empty tag. Reads only what the message needs."""
-    area = _mapping(tag).find_area()
-    return [] if area is None else decode(area.read(_slot(area).value))
+def read_records(tag: Tag, prove_empty: bool = True) -> list[Record]:
+    """Nothing for a blank, unformatted or empty tag. Reads only what the message needs.
+
+    Without `prove_empty` it is quicker, but a card that missed a request can pass for unformatted.
+    """
+    mapping = _mapping(tag)
+    area = mapping.find_area()
+    if area is None:
+        if prove_empty:
+            mapping.prove_unformatted()
+        return []
+    try:
+        slot = _slot(area)
+    except BrokenMessage:
+        slot = _slot(area.within_user_memory())  # padding may have run on to a declared end
+    return decode(area.read(slot.value))
 
 
 def write_records(tag: Tag, forms: Sequence[Sequence[Record]], consent: Consent) -> list[Record]:
@@ -36,6 +48,8 @@ def write_records(tag: Tag, forms: Sequence[Sequence[Record]], consent: Consent)
     message = _first_that_fits(forms, slot)
     changes = slot.lay_out(message)
     area.memory.check_writable(area.blocks_at(changes))
+    if formatted and _covers_raw_data(area, slot, changes):
+        consent.check_overwrite()
     if not formatted:
         if mapping.lasting_format:
             consent.check_lasting(mapping.lasting_format)
@@ -76,14 +90,14 @@ def _slot(area: Area) -> tlv.Slot:
 def _area_to_write(mapping: Mapping, consent: Consent) -> Area | None:
     try:
         area = mapping.find_area()
+        if area is None:
+            return None
+        if mapping.is_read_only(area):
+            raise CommandError(Code.LOCKED, "The tag is marked read-only; nothing was written.")
+        return mapping.whole(area)
     except BrokenMessage:
         consent.check_overwrite()
         return None
-    if area is None:
-        return None
-    if mapping.is_read_only(area):
-        raise CommandError(Code.LOCKED, "The tag is marked read-only; nothing was written.")
-    return mapping.whole(area)
 
 
 def _slot_to_write(area: Area, consent: Consent) -> tlv.Slot:
@@ -99,9 +113,20 @@ def _slot_to_write(area: Area, consent: Consent) -> tlv.Slot:
         decode(area.read(slot.value))
     except BrokenMessage:
         consent.check_overwrite("a damaged message, or data that is not NDEF")
-    if area.read(slot.after()[:1]) == bytes([tlv.PROPRIETARY]):
+    if tlv.has_follower(area.read, slot):
         consent.check_overwrite("other data behind its message")
     return slot
+
+
+def _covers_raw_data(area: Area, slot: tlv.Slot, changes: dict[int, int]) -> bool:
+    """On an empty tag. What an older message leaves begins at once, not after a blank block."""
+    end = slot.after()[:1]
+    if slot.value or area.read(end) != bytes([tlv.TERMINATOR]):
+        return False
+    behind = [at for at in changes if area.block_at(at) > area.block_at(end[0])]
+    old = area.read(behind)
+    replaced = bytes(byte for at, byte in zip(behind, old, strict=True) if byte != changes[at])
+    return is_blank(old[: area.block_size]) and bool(replaced.strip(b"\x00\xff"))
 
 
 def _first_that_fits(forms: Sequence[Sequence[Record]], slot: tlv.Slot) -> bytes:

@@ -1,6 +1,6 @@
 """Records in their JSON form, to and from the bytes of a message. No I/O.
 
-ndeflib is imported where it is used: a service that meets no message never loads it.
+ndeflib is imported where it is used: a service that meets no URI and writes nothing never loads it.
 """
 
 import codecs
@@ -10,35 +10,20 @@ from contextlib import suppress
 from typing import Any
 
 from gateway.basics.text import to_hex
-from gateway.tags.ndef.errors import BrokenMessage
+from gateway.tags.ndef.framing import Form, RawRecord, split
 
 Record = dict[str, str]
 
-_TEXT, _URI, _EXTERNAL = "urn:nfc:wkt:T", "urn:nfc:wkt:U", "urn:nfc:ext:"
-_EMPTY, _NEXT_CHUNK = "", "unchanged"
+_WELL_KNOWN, _EXTERNAL = "urn:nfc:wkt:", "urn:nfc:ext:"
+_TEXT, _URI = f"{_WELL_KNOWN}T", f"{_WELL_KNOWN}U"
+_EMPTY, _UNKNOWN, _NEXT_CHUNK = "", "unknown", "unchanged"  # as ndeflib names them
 _EXTERNAL_NAME = re.compile(r"(?!urn:)[A-Za-z0-9.-]+:(?!//)[!-~]+")
 _UTF16, _LANGUAGE_LENGTH = 0x80, 0x3F
 
 
 def decode(message: bytes) -> list[Record]:
     """Raises BrokenMessage, and nothing else."""
-    if not message:
-        return []
-    import ndef
-
-    try:
-        parts = list(ndef.message_decoder(message, known_types={}))
-    except (ndef.DecodeError, ValueError):
-        raise BrokenMessage("its records are damaged") from None
-    whole: list[Any] = []
-    for part in parts:
-        if part.type != _NEXT_CHUNK:
-            whole.append(part)
-        elif whole:
-            whole[-1].data.extend(part.data)
-        else:
-            raise BrokenMessage("it starts in the middle of a record")
-    return [_as_json(record) for record in whole if record.type != _EMPTY]
+    return [_as_json(record) for record in split(message)]
 
 
 def encode(records: Sequence[Record]) -> bytes:
@@ -50,19 +35,38 @@ def encode(records: Sequence[Record]) -> bytes:
     return b"".join(ndef.message_encoder([_from_json(record) for record in records]))
 
 
-def _as_json(record: Any) -> Record:
+def _as_json(record: RawRecord) -> Record:
+    name = _name(record)
+    # A text or URI that cannot be understood is given as data, and costs no other record.
+    with suppress(ValueError):
+        if name == _TEXT:
+            return {"type": "text", "text": _text(record.payload)}
+        if name == _URI:
+            return {"type": "uri", "uri": _uri(record.payload)}
+    return {"type": name, "data": to_hex(record.payload)}
+
+
+def _name(record: RawRecord) -> str:
+    """A type that is not plain text, or that would pass for one of another form, is unknown."""
+    name = record.type.decode("latin-1")
+    if not (name and name.isascii() and name.isprintable()):
+        return _UNKNOWN
+    if record.form is Form.WELL_KNOWN:
+        return _WELL_KNOWN + name
+    if record.form is Form.EXTERNAL:
+        return name if _EXTERNAL_NAME.fullmatch(name) else _EXTERNAL + name
+    passes_for_another = name in ("text", "uri") or name.startswith((_WELL_KNOWN, _EXTERNAL))
+    return _UNKNOWN if passes_for_another else name
+
+
+def _uri(payload: bytes) -> str:
     import ndef
 
-    # A text or URI that cannot be understood is given as data, and costs no other record.
-    with suppress(ndef.DecodeError, ValueError):
-        if record.type == _TEXT:
-            return {"type": "text", "text": _text(bytes(record.data))}
-        if record.type == _URI:
-            alone = b"".join(ndef.message_encoder([record]))
-            return {"type": "uri", "uri": next(ndef.message_decoder(alone)).iri}
-    short = record.type.removeprefix(_EXTERNAL)
-    name = short if _EXTERNAL_NAME.fullmatch(short) else record.type
-    return {"type": name, "data": to_hex(record.data)}
+    alone = b"".join(ndef.message_encoder([ndef.Record(_URI, data=payload)]))
+    try:
+        return str(next(ndef.message_decoder(alone)).iri)
+    except ndef.DecodeError as error:
+        raise ValueError(error) from None
 
 
 def _text(payload: bytes) -> str:

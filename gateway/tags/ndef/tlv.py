@@ -14,6 +14,7 @@ EMPTY = bytes([MESSAGE, 0, TERMINATOR])
 _LONG = 0xFF  # as a length: two more bytes hold it
 _LONGEST = 0xFFFE
 _CONTROL_LENGTH = 3
+_MOST_ALIGNMENT = 15  # padding bytes that start a TLV on the next block, of any chip
 
 Read = Callable[[Sequence[int]], bytes]
 
@@ -76,6 +77,14 @@ def after_controls(read: Read, area: range, has_controls: bool) -> Sequence[int]
             break
         free = _without_reserved(rest[5:], kind, read(rest[2:5]))
     return free
+
+
+def has_follower(read: Read, slot: Slot) -> bool:
+    """Whether a proprietary TLV or a second message comes next."""
+    if not slot.value:  # a torn write can leave a length of 03xx here
+        return read(slot.after()[:1]) == bytes([PROPRIETARY])
+    following = _skip_padding(read, slot.after()[: _MOST_ALIGNMENT + 1])
+    return bool(following) and read(following[:1])[0] in (PROPRIETARY, MESSAGE)
 
 
 def _is_control(kind: int, value: Sequence[int]) -> bool:

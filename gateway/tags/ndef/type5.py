@@ -67,7 +67,7 @@ class Type5(Mapping):
         return self._tag.lock(0, len(blocks)).blocks
 
     def _units(self) -> int:
-        """Counts the CC in, as NXP does: readers of either convention then see all the message."""
+        """Counts the CC in, as NXP does, and rounds down, to declare no counter block."""
         layout = self._tag.layout
         if units := min(0xFF, len(layout.user) * layout.block_size // _SIZE_UNIT):
             return units

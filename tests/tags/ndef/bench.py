@@ -36,6 +36,12 @@ class Bench:
         self.field = Field(self.virtual)
         self.keys, self.sends_version = keys, sends_version
         self.sent = []
+        self.missed = ()  # the exchanges of each command, by number, whose answers are lost
+
+    def note(self, exchange):
+        self.sent.append(exchange)
+        if len(self.sent) - 1 in self.missed:
+            raise NoAnswer
 
     def open(self):
         virtual, self.sent = self.field.add(self.virtual), []
@@ -83,7 +89,7 @@ class _VicinityLink(AirLink):
         self.bench = bench
 
     def transceive(self, request):
-        self.bench.sent.append((request[1:2] + request[10:]).hex(" ").upper())
+        self.bench.note((request[1:2] + request[10:]).hex(" ").upper())
         return iso15693.exchange(self.bench.field, request).answer
 
 
@@ -92,7 +98,7 @@ class _ProximityLink(ClassicLink):
         self.bench, self.field = bench, bench.field
 
     def select(self, uid):
-        self.bench.sent.append("select")
+        self.bench.note("select")
         iso14443a.halt(self.field)
         if iso14443a.activate(self.field, uid, wake=True).tag is None:
             raise NoAnswer
@@ -121,7 +127,7 @@ class _ProximityLink(ClassicLink):
         self._heard(f"open {classic.sector_of(block)}", heard)
 
     def _heard(self, name, heard):
-        self.bench.sent.append(name)
+        self.bench.note(name)
         if heard.answer is None:
             raise NoAnswer
         if isinstance(heard.answer, iso14443a.Nibble) and heard.answer != iso14443a.ACK:

@@ -4,7 +4,7 @@ from gateway.basics.errors import CommandError
 from gateway.sim.tags.classic import trailer_of
 from gateway.tags.model import Key
 from gateway.tags.ndef import mad
-from gateway.tags.ndef.message import BrokenMessage
+from gateway.tags.ndef.message import BrokenMessage, read_records
 from tests.tags.ndef.bench import ANYTHING, MAY_FORMAT, Bench, formatted, sized, text
 
 HI = "03 09 D1 01 05 54 02 656E 6869 FE"
@@ -43,10 +43,24 @@ def test_only_the_directory_and_the_blocks_of_the_message_are_read(chip):
     assert bench.sent == ["select", "open 0", "read 1", "read 2", "open 1", "read 4", "read 5"]
 
 
-def test_a_blank_card_is_only_asked_for_the_directorys_key():
+def test_a_blank_card_is_only_asked_for_the_key_of_sector_0():
     bench = Bench("mifare-classic-1k")
     assert bench.read() == []
     assert set(bench.sent) == {"select", "open 0"}
+
+
+def test_a_card_with_a_secret_key_is_not_known_to_be_empty():
+    bench = Bench("mifare-classic-1k").load(3, SECRET)
+    bench.refuses("auth_failed", bench.read)
+    assert read_records(bench.open(), prove_empty=False) == []
+    assert bench.sent.count("open 0") == 2
+
+
+def test_a_damaged_second_directory_is_replaced_on_request():
+    bench = formatted("mifare-classic-4k", text("hi")).load(64, "00")
+    assert bench.read() == text("hi")
+    bench.refuses("protected", bench.write, text("new"), MAY_FORMAT)
+    assert bench.write(text("new"), ANYTHING) == bench.read()
 
 
 def test_a_message_steps_over_trailers_and_other_applications():

@@ -42,6 +42,14 @@ LONGEST_MESSAGE = {
 }
 # A chip of each kind, and the block at which its TLVs start.
 FIRST_BLOCK = {"icode-slix2": 1, "ntag215": 4, "mifare-classic-1k": 4}
+OTHER_DATA = {
+    "raw data": b"Hello, world".hex(),
+    "damaged records": "03 04 D1010954",
+    "impossible length": "03 FF FFFE",
+    "proprietary TLV behind": "03 03 D00000 FD 01 AA FE",
+    "proprietary TLV behind padding": "03 03 D00000 000000 FD 01 AA FE",
+    "second message": "03 03 D00000 03 03 D00000 FE",
+}
 each_kind = pytest.mark.parametrize("chip", FIRST_BLOCK)
 
 
@@ -153,6 +161,18 @@ def test_a_tag_that_leaves_during_a_read_is_lost_and_neither_empty_nor_broken(ch
 
 
 @each_kind
+def test_no_lost_answers_make_a_message_look_empty_or_broken(chip):
+    bench, outcomes = formatted(chip, sized(20)), set()
+    for pattern in range(1 << 8):
+        bench.missed = {number for number in range(8) if pattern >> number & 1}
+        try:
+            outcomes.add("whole" if bench.read() == sized(20) else "wrong")
+        except CommandError as error:
+            outcomes.add(error.code)
+    assert outcomes - {"auth_failed"} == {"whole", "tag_lost"}
+
+
+@each_kind
 def test_a_write_that_does_not_stick_fails_and_leaves_the_old_message(chip):
     bench = formatted(chip, sized(40, "o"))
     bench.virtual.ignore_writes = True
@@ -177,13 +197,31 @@ def test_the_same_message_again_is_read_back_and_not_written(chip):
 @each_kind
 @pytest.mark.parametrize(
     "content",
-    [b"Hello, world".hex(), "03 04 D1010954", "03 FF FFFE", "03 03 D00000 FD 01 AA FE"],
-    ids=["raw data", "damaged records", "impossible length", "proprietary TLV behind"],
+    OTHER_DATA.values(),
+    ids=OTHER_DATA,
 )
 def test_other_data_is_replaced_only_on_request(chip, content):
     bench = holding(chip, content)
     assert "overwrite" in bench.refuses("protected", bench.write, text("new"), MAY_FORMAT)
     assert bench.write(text("new"), OVERWRITE) == bench.read() == text("new")
+
+
+@each_kind
+def test_raw_data_on_a_tag_that_is_empty_as_delivered_stops_a_message_that_reaches_it(chip):
+    bench = holding(chip, "0300FE" + "00" * 29 + "11223344")
+    assert "overwrite" in bench.refuses("protected", bench.write, sized(40))
+    assert bench.write(sized(40), OVERWRITE) == bench.read()
+    bench = holding(chip, "0300FE" + "00" * 29 + "11223344")
+    assert bench.write(sized(29)) == bench.read()
+
+
+@each_kind
+def test_what_an_emptied_or_torn_message_leaves_is_not_taken_for_other_data(chip):
+    bench = formatted(chip, sized(60, "o"))
+    bench.write([])
+    assert bench.write(sized(60, "n")) == bench.read()
+    zeros = [{"type": "urn:nfc:wkt:X", "data": "00" * 40 + "11" * 40}]
+    assert_old_then_empty_then_new(after_each_tear(formatted(chip), zeros, Consent()), [], zeros)
 
 
 @pytest.mark.parametrize("chip", ["icode-slix", "ultralight", "mifare-classic-1k"])

@@ -60,6 +60,27 @@ def test_chunks_are_joined():
     assert decode(message) == [{"type": "text", "text": "äb"}]
 
 
+@pytest.mark.parametrize(
+    ("form", "kind", "name"),
+    [
+        (2, b"vnd.acme/thing", "vnd.acme/thing"),
+        (2, b"myapp", "myapp"),
+        (3, b"https://a.io", "https://a.io"),
+        (3, b"mailto:a@b.io", "mailto:a@b.io"),
+        (2, b"unchanged", "unchanged"),
+        (2, b"text", "unknown"),
+        (2, b"uri", "unknown"),
+        (3, b"urn:nfc:wkt:U", "unknown"),
+        (4, "ä.de:x".encode(), "unknown"),
+        (2, b"a/b\n", "unknown"),
+        (5, b"", "unknown"),
+    ],
+)
+def test_an_odd_type_costs_no_other_record_and_passes_for_no_other_type(form, kind, name):
+    message = b"\x91\x01\x02U\x051" + bytes([0x50 | form, len(kind), 1]) + kind + b"\x07"
+    assert decode(message) == [{"type": "uri", "uri": "tel:1"}, {"type": name, "data": "07"}]
+
+
 def test_a_record_id_is_skipped():
     assert decode(b"\xda\x03\x01\x02a/bID\x07") == [{"type": "a/b", "data": "07"}]
 
@@ -93,7 +114,15 @@ def test_a_bad_text_or_uri_is_given_as_data_and_costs_no_other_record(kind, payl
         b"\xd1\x01\x09T\x02en",
         b"\x91\x01\x03T\x02en",
         b"\x51\x01\x03T\x02en",
-        b"\xd2\x01\x00\xff",
+        b"\xd2\x00\x00",
+        b"\xd7\x00\x00",
+        b"\xd0\x00\x01a",
+        b"\xd5\x01\x00a",
+        b"\x90\x00\x00\xd0\x00\x00",
+        b"\xf5\x00\x01a",
+        b"\xb5\x00\x01a\x55\x00\x01a",
+        b"\x95\x00\x01a\x56\x00\x01a",
+        b"\xdd\x00\x00",
         b"\xd6\x00\x01a",
         b"\xc1\x01\xff\xff\xff\xffT",
     ],
@@ -126,10 +155,10 @@ def test_a_type_that_ndef_cannot_hold_is_refused(name):
         encode([{"type": name, "data": "00"}])
 
 
-def test_ndeflib_is_not_loaded_until_there_is_a_message():
+def test_ndeflib_is_not_loaded_until_there_is_a_uri():
     program = (
         "import sys, gateway.tags.ndef.message as m, gateway.tags.ndef.tag_id as t;"
         "m.decode(b''); t.tag_id_in([]); print('ndef' in sys.modules);"
-        "m.decode(bytes([0xD0, 0, 0])); print('ndef' in sys.modules)"
+        "m.decode(bytes.fromhex('D101025505 31')); print('ndef' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"False", b"True"]

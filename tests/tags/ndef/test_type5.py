@@ -126,3 +126,10 @@ def test_a_cc_that_was_locked_before_stays_as_it_is():
 def test_a_chip_that_cannot_lock_its_blocks_is_not_marked_read_only():
     bench = formatted("st25dv04k", text("hi"))
     bench.refuses("unsupported", bench.lock)
+
+
+@pytest.mark.parametrize("cc", ["E1400E01", "E1400D01"])
+def test_a_cc_with_only_zeros_behind_it_is_empty_by_either_size_convention(cc):
+    bench = Bench("icode-slix").load(0, cc)
+    assert bench.read() == []
+    assert bench.write(text("hi")) == bench.read()
