@@ -3,6 +3,8 @@
 from gateway.readers.gis.channel import Channel
 from gateway.readers.gis.frames import Command
 
+POWER_S = 0.005  # ISO 14443 gives a card this long to lose its state, and as long to start
+
 
 class Antenna:
     def __init__(self, channel: Channel) -> None:
@@ -17,7 +19,8 @@ class Antenna:
     def reset(self) -> None:
         """Takes the tags' power for a moment, so that each answers as a new one."""
         self.disturbed = True
-        self._channel.run_if_known(Command.SET_FIELD, b"\x00")
-        self._channel.run_if_known(Command.SET_FIELD, b"\x01")
+        for level in (b"\x00", b"\x01"):
+            self._channel.run_if_known(Command.SET_FIELD, level)
+            self._channel.wire.settle(POWER_S)
         self.disturbed = False
         self.halted.clear()

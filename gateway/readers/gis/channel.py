@@ -6,7 +6,7 @@ from collections.abc import Callable
 from gateway.basics.errors import ReaderError
 from gateway.ports.base import Port
 from gateway.readers.gis.frames import Command, Frame, FrameDecoder, Item, Status, encode
-from gateway.readers.wire import Marker, Wire
+from gateway.readers.wire import SETTLE_S, Marker, Wire
 from gateway.tags.model import NoAnswer
 
 REPLY_S = 1.0
@@ -72,11 +72,11 @@ class Channel:
             raise NoAnswer
         return answer
 
-    def insist(self, command: int, data: bytes) -> None:
-        """As `run`, for what is safe to repeat and must reach even a reader that we do not hear."""
-        if not self.wire.in_step:
-            self.wire.send(encode(self._address, command, data))
-        self.run(command, data)
+    def send_blindly(self, command: int, data: bytes) -> None:
+        """For what is safe to repeat, and must reach even a reader that we do not hear."""
+        self.wire.in_step = False
+        self.wire.send(encode(self._address, command, data))
+        self.wire.settle(SETTLE_S)  # a reader that is busy may miss the next request
 
     def _is_version(self, item: Item) -> bool:
         if not isinstance(item, Frame) or item.status is not Status.OK:

@@ -45,7 +45,7 @@ class Gis(Driver[GisSettings]):
         self.channel = channel = Channel(port, settings.address, settings.baud)
         self.wire = channel.wire
         self.antenna = Antenna(channel)
-        self.pins = Pins(channel, self.state, settings.inputs)
+        self.pins = Pins(channel, self.state, settings)
         self.iso15693 = GisIso15693(channel, settings.high_rate)
         self.type_a = GisTypeA(channel, self.antenna, settings.reverse_keys)
         channel.before_request = self.pins.end_pulses
@@ -99,10 +99,8 @@ class Gis(Driver[GisSettings]):
         )
 
     def inventory(self) -> Inventory:
-        if not self.device.has_programmer_mode:
-            raise CommandError(
-                Code.UNSUPPORTED, f"A {self.device.name} only reports tags, and cannot be asked."
-            )
+        self.need_programmer_mode()
+        self.antenna.disturbed |= self._is_reading  # nobody knows how reader mode leaves a tag
         self.take_commands()
         found = Inventory()
         try:
@@ -125,10 +123,13 @@ class Gis(Driver[GisSettings]):
         apdu_link = GisApdu(self.channel, self.antenna, self.settings.card_kbps, type_a)
         return cards.open_tag(type_a, sighting, access, apdu_link)
 
+    def need_programmer_mode(self) -> None:
+        if not self.device.has_programmer_mode:
+            raise CommandError(Code.UNSUPPORTED, f"A {self.device.name} only reports tags.")
+
     def take_commands(self) -> None:
         """Puts the device into programmer mode, if it has one and may not be in it."""
         if self._reader_mode:
-            self.antenna.disturbed |= self._is_reading  # nobody knows how that leaves a tag
             self._reader_mode.suspend()
         elif self._noise_when_set_up != self.wire.noise:
             # Text or a failure may mean that it has restarted into reader mode.

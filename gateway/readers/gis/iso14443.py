@@ -169,8 +169,9 @@ class GisApdu(ApduLink):
     def activate(self, uid: bytes) -> bytes:
         if self._tried:  # a lost answer can leave the card in the protocol, and deaf to a select
             self._antenna.reset()
+        if self._channel.run_if_known(Command.SET_PROLOGUE, b"\x00") is None:
+            raise CommandError(Code.UNSUPPORTED, "This reader has no ISO 14443-4, so no APDUs.")
         self._tried = self._antenna.disturbed = True
-        self._channel.run(Command.SET_PROLOGUE, b"\x00")
         if self._type_a is None:
             atqb = self._channel.to_tag(Command.REQUEST_B, WAKE_B, _ATQB_BYTES)
             self._channel.to_tag(Command.ATTRIB, bytes([self._speed(atqb[8])]) + uid)

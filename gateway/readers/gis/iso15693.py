@@ -1,5 +1,7 @@
 """ISO 15693 requests, which the reader puts on the air as they are."""
 
+from contextlib import suppress
+
 from gateway.basics.errors import ReaderError
 from gateway.readers.gis.channel import LACKING, Channel, checked
 from gateway.readers.gis.frames import Command, Status
@@ -11,6 +13,8 @@ from gateway.tags.slots import Mask, Slot, find_all
 _SLOTS = 16
 _FOUND, _NO_TRANSPONDER = 0, 1  # in the low half of a slot's first byte
 _FOUND_BYTES = 11
+_GARBLED = (Status.COLLISION, Status.DAMAGED_ON_AIR)
+_MASK_REFUSED = (Status.BAD_LENGTH, *LACKING)
 
 
 class GisIso15693(AirLink):
@@ -25,27 +29,36 @@ class GisIso15693(AirLink):
         return reply[1:]
 
     def inventory(self, afi: int | None) -> Inventory:
-        masks_refused = False
+        gave_up = False
 
         def poll(mask: Mask) -> list[Sighting | Slot]:
-            nonlocal masks_refused
-            if masks_refused:
-                return []
-            reply = self._channel.ask(Command.ISO15693, self.inventory_request(mask, afi))
-            if mask.bits and reply.status in (Status.BAD_LENGTH, *LACKING):
-                masks_refused = True
-                return []
-            if reply.status is not Status.OK:
-                checked(Command.ISO15693, reply)
-            blocks = reply.blocks or ()
-            if [block[0] >> 4 for block in blocks] != list(range(_SLOTS)):
-                raise ReaderError("the reply to an inventory lacks some of its 16 slots")
-            return [_slot(block) for block in blocks]
+            nonlocal gave_up
+            slots = None if gave_up else self._round(mask, afi)
+            gave_up = slots is None
+            return slots or []
 
         found = find_all(poll, Family.ISO15693, 64)
-        if masks_refused:
+        if gave_up:
             found.unsure.add(Family.ISO15693)
         return found
+
+    def _round(self, mask: Mask, afi: int | None) -> list[Sighting | Slot] | None:
+        if mask.bits:  # a crowd takes seconds to poll, which one damaged reply should not cost
+            with suppress(ReaderError):
+                return self._ask_slots(mask, afi)
+        return self._ask_slots(mask, afi)
+
+    def _ask_slots(self, mask: Mask, afi: int | None) -> list[Sighting | Slot] | None:
+        """None if the reader refuses the mask, or tells only of trouble on the air."""
+        reply = self._channel.ask(Command.ISO15693, self.inventory_request(mask, afi))
+        if reply.status in _GARBLED or (mask.bits and reply.status in _MASK_REFUSED):
+            return None
+        if reply.status is not Status.OK:
+            checked(Command.ISO15693, reply)
+        blocks = reply.blocks or ()
+        if [block[0] >> 4 for block in blocks] != list(range(_SLOTS)):
+            raise ReaderError("the reply to an inventory lacks some of its 16 slots")
+        return [_slot(block) for block in blocks]
 
 
 def _slot(block: bytes) -> Sighting | Slot:

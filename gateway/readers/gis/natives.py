@@ -1,9 +1,9 @@
 """The rest of the manual: commands to the device itself."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.permissions import Permission
@@ -15,7 +15,7 @@ from gateway.readers.gis.devices import TS_HRW390
 from gateway.readers.gis.driver import Gis
 from gateway.readers.gis.frames import MOST_DATA, Command
 from gateway.readers.gis.iso14443 import KEY_SLOTS
-from gateway.readers.gis.structures import parse_structures
+from gateway.readers.gis.structures import STRUCTURE_BYTES, parse_structures
 from gateway.readers.gis.tag_natives import TAG_NATIVES
 from gateway.readers.native import DIRECT_ONLY, Native, Outcome
 from gateway.readers.settings import Baud, ClassicKey
@@ -34,6 +34,16 @@ def _check_text(text: str) -> str:
     return text
 
 
+def _check_structures(data: bytes) -> bytes:
+    if len(data) > STRUCTURE_BYTES and len(data) % STRUCTURE_BYTES:
+        raise ValueError(f"several structures must have {STRUCTURE_BYTES} bytes each")
+    try:
+        parse_structures(data)
+    except ReaderError:
+        raise ValueError("holds no usable parameter structure") from None
+    return data
+
+
 Data = Annotated[Hex, Field(min_length=1, max_length=MOST_DATA)]
 Level = Annotated[Natural, Field(le=7)] | Literal["default"] | None
 Tenths = Annotated[Number, Field(ge=0.1, le=25.5)]
@@ -48,6 +58,12 @@ class Output(Fields):
     number: Annotated[Natural, Field(ge=1, le=3)]
     on: Flag = True
     pulse_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
+
+    @model_validator(mode="after")
+    def _pulse_is_on(self) -> Self:
+        if self.pulse_s and not self.on:
+            raise ValueError("a pulse switches on and then off, so leave out on")
+        return self
 
 
 class Mode(Fields):
@@ -79,6 +95,10 @@ class RecordKey(Fields):
 
 class Bytes(Fields):
     data: Data
+
+
+class Structures(Fields):
+    data: Annotated[Data, AfterValidator(_check_structures)]
 
 
 class RecordText(Fields):
@@ -143,6 +163,7 @@ def _sends(command: Command, data: Callable[[Any], bytes]) -> Callable[[Gis, Any
 
 
 def set_field(gis: Gis, arguments: Switch) -> None:
+    gis.need_programmer_mode()  # nothing else would switch the field on again
     gis.antenna.disturbed = True
     _run(gis, Command.SET_FIELD, bytes([arguments.on]))
 
@@ -209,21 +230,26 @@ def get_record_settings(gis: Gis, arguments: Fields) -> Outcome:
     }
 
 
-def set_structures(gis: Gis, arguments: Bytes) -> None:
-    try:
-        parse_structures(arguments.data)
-    except ReaderError:
-        raise CommandError(Code.BAD_REQUEST, "data: holds no usable parameter structure.") from None
-    _run(gis, Command.SET_STRUCTURES, arguments.data)
+def _store_for_records(gis: Gis, command: Command, data: bytes) -> None:
+    """Until the reconnect, the old settings would read a resting tag's record as another tag's."""
+    gis.take_commands()
+    gis.channel.on_record = lambda item: None
+    _run(gis, command, data)
+
+
+def set_structures(gis: Gis, arguments: Structures) -> None:
+    _store_for_records(gis, Command.SET_STRUCTURES, arguments.data)
 
 
 def set_record_text(gis: Gis, arguments: RecordText) -> None:
-    _run(gis, stored.TEXTS[arguments.part][1], arguments.text.encode("latin-1") + stored.END_MARK)
+    text = arguments.text.encode("latin-1") + stored.END_MARK
+    _store_for_records(gis, stored.TEXTS[arguments.part][1], text)
 
 
-def _sending(arguments: SendingMode) -> bytes:
+def set_sending(gis: Gis, arguments: SendingMode) -> None:
     cycle, away = round(arguments.cycle_s * 10), round(arguments.away_s * 10)
-    return bytes([stored.Sending[arguments.sending.upper()], cycle, ord(arguments.request), away])
+    data = [stored.Sending[arguments.sending.upper()], cycle, ord(arguments.request), away]
+    _store_for_records(gis, Command.SET_SENDING, bytes(data))
 
 
 def _speed(arguments: Speed) -> bytes:
@@ -290,7 +316,11 @@ NATIVES: dict[str, Native] = {
     ),
     "get_record_settings": Native("Reads the settings of reader mode.", _READ, get_record_settings),
     "set_structures": Native(
-        "Stores what reader mode prints of a tag.", _ADMIN, set_structures, Bytes, reconnects=True
+        "Stores what reader mode prints of a tag.",
+        _ADMIN,
+        set_structures,
+        Structures,
+        reconnects=True,
     ),
     "set_record_text": Native(
         "Stores the prefix, suffix, termix or postcode.",
@@ -300,11 +330,7 @@ NATIVES: dict[str, Native] = {
         reconnects=True,
     ),
     "set_sending": Native(
-        "Stores when reader mode prints a tag.",
-        _ADMIN,
-        _sends(Command.SET_SENDING, _sending),
-        SendingMode,
-        reconnects=True,
+        "Stores when reader mode prints a tag.", _ADMIN, set_sending, SendingMode, reconnects=True
     ),
     "get_config": Native("Reads the device's configuration bytes.", _ADMIN, get_config),
     "set_config": Native(

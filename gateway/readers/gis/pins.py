@@ -3,24 +3,29 @@
 from math import inf
 from time import monotonic
 
-from gateway.basics.errors import ReaderError
+from gateway.basics.errors import Code, CommandError, PortError, ReaderError
 from gateway.readers.gis.channel import Channel
 from gateway.readers.gis.frames import Command
+from gateway.readers.gis.settings import GisSettings
 
 RELAY = 0x01
 OUTPUTS = {"relay": RELAY, "buzzer": 0x10, "led_red": 0x20, "led_green": 0x40, "led_yellow": 0x80}
 INPUT_POLL_S = 0.1
 
+# When each bit's pulse ends, by port and address: a pulse can outlast its connection.
+_pulse_ends: dict[tuple[str, int], dict[int, float]] = {}
+
 
 class Pins:
     """The device has no timer for its outputs, so each pulse is ended from here."""
 
-    def __init__(self, channel: Channel, state: dict[str, bool], inputs: int) -> None:
+    def __init__(self, channel: Channel, state: dict[str, bool], settings: GisSettings) -> None:
         self.outputs: tuple[str, ...] = ()
-        self.inputs = tuple(f"input_{number}" for number in range(inputs))
+        self.inputs = tuple(f"input_{number}" for number in range(settings.inputs))
         self._channel = channel
         self._state = state
-        self._ends: dict[int, float] = {}  # by bit
+        self._ends = _pulse_ends.setdefault((settings.port, settings.address), {})
+        self._ends.update(dict.fromkeys(self._ends, -inf))  # before this connection's first request
         self._ending = False
         self._inputs_due = inf
 
@@ -38,10 +43,12 @@ class Pins:
         self.end_pulses()
         self._ends.pop(bit, None)
         try:
-            self._channel.run(Command.SET_IO, bytes([bit, bit if on else 0]))
-        except ReaderError:
+            reply = self._channel.run_if_known(Command.SET_IO, bytes([bit, bit if on else 0]))
+        except (ReaderError, PortError):
             self._ends[bit] = -inf  # it may be on although the command fails
             raise
+        if reply is None:
+            raise CommandError(Code.UNSUPPORTED, "This device refuses to set the output.")
         self._note(bit, on)
         if on and pulse_s:
             self._ends[bit] = monotonic() + pulse_s
@@ -59,18 +66,29 @@ class Pins:
         return min([self._inputs_due, *self._ends.values()])
 
     def release(self) -> None:
-        if self.outputs:
-            self._switch_off(sum(self._ends) | RELAY)
+        if not self.outputs:
+            return
+        bits = sum(self._ends) | RELAY
+        try:
+            self._switch_off(bits)
+        except ReaderError:
+            self._channel.send_blindly(Command.SET_IO, bytes([bits, 0]))  # the last chance
+            raise
 
     def _switch_off(self, bits: int) -> None:
         if not bits:
             return
-        self._ending = True
+        self._ending, off = True, bytes([bits, 0])
+        # Only a device that was put in the place of another can lack the command.
+        run = self._channel.run if self.outputs else self._channel.run_if_known
         try:
-            self._channel.insist(Command.SET_IO, bytes([bits, 0]))
+            if not self._channel.wire.in_step:
+                self._channel.send_blindly(Command.SET_IO, off)
+            run(Command.SET_IO, off)
         finally:
             self._ending = False
-        self._ends = {bit: end for bit, end in self._ends.items() if not bit & bits}
+        for bit in [bit for bit in self._ends if bit & bits]:
+            del self._ends[bit]
         self._note(bits, False)
 
     def _note(self, bits: int, on: bool) -> None:

@@ -49,6 +49,7 @@ class ReaderMode:
         self._reports: list[Report] = []
         self._first_reports = True
         self._failed = False
+        self._lapse_until = -inf  # until then, a postcode may be for the time in programmer mode
 
         found = channel.run(Command.GET_STRUCTURES)
         structures = self._configure(found) if settings.configure else found
@@ -176,10 +177,13 @@ class ReaderMode:
             wire.resynchronise()  # a late reply can hold a tag's memory, which is no record
         self._channel.decoder.text = self._records
         self._resting.switching()
+        if self._programming:
+            self._lapse_until = inf
         try:
             self._channel.run(Command.SET_MODE, READER_MODE)
         finally:
             self._asserted_at = monotonic()
+            self._lapse_until = min(self._lapse_until, self._asserted_at + SCAN_S)
             self._resting.switched(self._asserted_at)
         self._programming = False
 
@@ -192,7 +196,10 @@ class ReaderMode:
             return
         on_change = self._repeat_s is None
         if not isinstance(item, Sighting):
-            self._reports += self._resting.postcode(monotonic()) if on_change else [Gone()]
+            if on_change:
+                self._reports += self._resting.postcode(monotonic())
+            elif monotonic() >= self._lapse_until:  # otherwise silence will tell
+                self._reports.append(Gone())
             return
         self._record_at = monotonic()
         reports = self._resting.heard(item) if on_change else [item]

@@ -40,10 +40,18 @@ class _Form:
             len(self.head) >= _TELLING_POSTCODE
         )
         self.widths = structure.widths(ended, ended and self.anchored)
+        self.pattern = re.escape(self.head) + self._data(shape.termix) + re.escape(self.tail)
+
+    def _data(self, termix: bytes) -> bytes:
+        structure = self.structure
         character = b"[" + re.escape(structure.alphabet) + b"]"
-        block = b"(" + b"|".join(character + b"{%d}" % width for width in self.widths) + b")"
-        blocks = re.escape(shape.termix).join([block] * structure.blocks)
-        self.pattern = re.escape(self.head) + blocks + re.escape(self.tail)
+        if not structure.is_shortened:
+            block = b"|".join(character + b"{%d}" % width for width in self.widths)
+        elif termix and structure.blocks > 1:
+            block = character + b"{0,%d}" % structure.characters  # zeros can print as nothing
+        else:  # one run, since trying every split into blocks takes seconds
+            return b"(%s{1,%d})" % (character, structure.blocks * structure.characters)
+        return re.escape(termix).join([b"(" + block + b")"] * structure.blocks)
 
 
 class RecordDecoder:
@@ -67,6 +75,10 @@ class RecordDecoder:
         )
         # Whether the postcode can be told from a piece of a record as soon as it is whole.
         self._postcode_stands_out = bool(shape.postcode.translate(None, self._alphabet))
+        # A record of any length would take in the postcode before it, and so name another tag.
+        self._postcode_goes_first = any(s.is_shortened for s in shape.structures) and not any(
+            form.head.startswith(shape.postcode) for form in self._forms
+        )
         self._buffer = bytearray()
         self._tainted = False
 
@@ -84,7 +96,7 @@ class RecordDecoder:
         found: list[Item | Noise] = []
         for byte in data:
             self._buffer.append(byte)
-            if self._postcode_stands_out and self._buffer.endswith(self._shape.postcode):
+            if self._ends_in_postcode():
                 found += self._take_postcode()
             elif byte in self._last_bytes:
                 found += self._take_record()
@@ -104,11 +116,16 @@ class RecordDecoder:
         """What must come after a record, for it to be whole."""
         if self._ended:
             return rb"\Z"
-        if len(form.widths) == 1 and not form.anchored:
+        if not (form.structure.is_shortened or form.anchored):
             return b""
         starts = [other.head for other in self._forms if other.anchored]
         starts += [self._shape.postcode] if self._shape.postcode else []
         return b"(?=" + b"|".join([rb"\Z", *map(re.escape, starts)]) + b")"
+
+    def _ends_in_postcode(self) -> bool:
+        if self._postcode_stands_out:
+            return self._buffer.endswith(self._shape.postcode)
+        return self._postcode_goes_first and self._buffer == self._shape.postcode
 
     def _take_buffer(self) -> tuple[bytes, bool]:
         taken = bytes(self._buffer), self._tainted
@@ -135,11 +152,11 @@ class RecordDecoder:
         if not matches:
             return []
         start = min(match.start() for _, match in matches)
-        if start and postcode.startswith(text):
+        if text.endswith(postcode) and len(text) - len(postcode) <= start:
+            return self._take_postcode()
+        if postcode.startswith(text):
             return []
         _, tainted = self._take_buffer()
-        if text == postcode and not tainted:
-            return [Postcode()]
         before = self._without_end(text[:start], tainted)
         clean = not (tainted or Noise() in before) or self._ends_a_record(text[:start])
         sighting = self._read([pair for pair in matches if pair[1].start() == start], clean)

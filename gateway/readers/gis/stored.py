@@ -52,7 +52,7 @@ def read_timing(channel: Channel) -> Timing:
         return Timing()
     if len(data) < 4 or data[0] not in set(Sending) or (data[0], data[2]) == (1, STX):
         raise ReaderError(
-            "the device's sending mode is not understood. Store another with the native command "
-            'set_sending, or use mode = "poll"'
+            "the device's sending mode is not understood. Use "
+            'mode = "poll", in which the native command set_sending can store another'
         )
     return Timing(Sending(data[0]), max(data[1], 1) / 10, data[2:3], data[3] / 10)

@@ -75,11 +75,14 @@ class Structure:
             return b"0123456789"
         return bytes([0, *range(0x20, 0x7F)] if self.prints_memory else range(256))
 
+    @property
+    def is_shortened(self) -> bool:
+        """Its blocks have any length up to `characters`."""
+        return self.spelling in (Spelling.SHORT_DECIMAL, Spelling.SHORT_ASCII)
+
     def widths(self, ended: bool, enclosed: bool) -> list[int]:
-        """How many characters a block can have. The manual does not say that hex is padded, so
-        unpadded hex passes too where the record's own marks show that it is whole."""
-        if self.spelling in (Spelling.SHORT_DECIMAL, Spelling.SHORT_ASCII):
-            return list(range(self.characters, 0, -1))
+        """The lengths of a block that is not shortened. The manual does not say that hex is padded,
+        so unpadded hex passes too where the record's own marks show that it is whole."""
         sizes = [self._valid_bytes] if ended else []
         if enclosed and not self.prints_memory:
             sizes += lines.UID_SIZES.get(self.family, ())
@@ -88,14 +91,13 @@ class Structure:
 
     @property
     def gives_whole_uid(self) -> bool:
-        """Of ISO 14443A this holds for 7 bytes; UIDs of 10 are all but unknown."""
-        if self.prints_memory or self.spelling not in (*_HEX, Spelling.ASCII):
-            return False
-        return self._printed_bytes >= self._uid_bytes and self._starts_at_first_byte
+        # Spaces fill a record of bytes up, and could as well be the end of an ISO 14443A UID.
+        unknown_end = self.spelling is Spelling.ASCII and self.family is Family.ISO14443A
+        return self._prints_every_byte and not unknown_end
 
     @property
     def cuts_uid(self) -> bool:
-        if self.prints_memory or self.gives_whole_uid:
+        if self.prints_memory or self._prints_every_byte:
             return False
         digits = len(str(256**self._uid_bytes - 1))
         whole_number = self._valid_bytes >= self._uid_bytes and self.characters >= digits
@@ -128,9 +130,6 @@ class Structure:
             return None
         if not self.gives_whole_uid:
             return lines.text_sighting(text, raw, self.family, self.cuts_uid)
-        if self.spelling is Spelling.ASCII and self.family is Family.ISO14443A:
-            # Spaces fill the record up, and could as well be the end of the UID.
-            return lines.text_sighting(text, raw, self.family)
         return self._whole(bytes.fromhex(text.zfill(len(text) + len(text) % 2)), raw, reverse_uid)
 
     def _whole(self, printed: bytes, raw: str, reverse_uid: bool) -> Sighting | None:
@@ -140,7 +139,9 @@ class Structure:
         filler = b"\0 " if self.spelling is Spelling.ASCII else b"\0"
         if self.family is Family.ISO14443A:
             return self._type_a(printed, turned, raw)
-        for part in _without_filler(printed, 8, filler):
+        # Padding to the valid bytes and to the characters may be at different ends.
+        valid = _without_filler(printed, self._valid_bytes, filler)
+        for part in (p for data in (printed, *valid) for p in _without_filler(data, 8, filler)):
             uid = part if turned else part[::-1]
             if self.family is Family.UNKNOWN:
                 return Sighting(Family.UNKNOWN, uid, raw=raw)
@@ -161,6 +162,13 @@ class Structure:
                 return lines.uid_sighting(uid, "msb", (Family.ISO14443A,), raw)
         cut = lines.text_sighting(printed.hex().upper(), raw, self.family)
         return cut and replace(cut, partial_uid=True)
+
+    @property
+    def _prints_every_byte(self) -> bool:
+        """Of ISO 14443A this holds for 7 bytes; UIDs of 10 are all but unknown."""
+        if self.prints_memory or self.spelling not in (*_HEX, Spelling.ASCII):
+            return False
+        return self._printed_bytes >= self._uid_bytes and self._starts_at_first_byte
 
     @property
     def _uid_bytes(self) -> int:
@@ -198,8 +206,8 @@ def parse_structures(data: bytes) -> tuple[Structure, ...]:
     usable = tuple(structure for structure in found if _is_usable(structure.raw))
     if not usable:
         raise ReaderError(
-            "the device's settings for reader mode are not understood. Store others with the "
-            'native command set_structures, or use mode = "poll"'
+            "the device's settings for reader mode are not understood. Use "
+            'mode = "poll", in which the native command set_structures can store others'
         )
     return usable
 

@@ -7,11 +7,12 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field
 
-from gateway.basics.errors import Code, CommandError, ReaderError
+from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
-from gateway.basics.values import Byte, Fields, Hex, Integer
+from gateway.basics.values import Byte, Fields, Integer
 from gateway.readers.gis.driver import Gis
 from gateway.readers.gis.frames import Command
+from gateway.readers.iso15693_natives import iso15693_natives
 from gateway.readers.native import Native, Outcome, TagNative
 from gateway.tags.iso14443.classic import ClassicTag
 from gateway.tags.iso14443.classic_access import sector_of
@@ -21,12 +22,8 @@ from gateway.tags.model import NoAnswer, Refused
 
 T = TypeVar("T")
 
+MOST_WRITTEN = 240  # bytes of data in one request
 _CONTROL, _WRITE = (Permission.CONTROL,), (Permission.WRITE,)
-
-
-class WriteBlocks(Fields):
-    block: Byte
-    data: Annotated[Hex, Field(min_length=1, max_length=240)]
 
 
 class GetValue(Fields):
@@ -41,33 +38,6 @@ def stay_quiet(gis: Gis, tag: Iso15693Tag, arguments: Fields) -> None:
     gis.antenna.disturbed = True
     with suppress(NoAnswer, Refused):  # a tag never answers this
         gis.iso15693.request(Request.STAY_QUIET, tag.uid)
-
-
-def _change_state(request: Request, gis: Gis, tag: Iso15693Tag, arguments: Fields) -> None:
-    try:
-        tag.ask(lambda: gis.iso15693.request(request, tag.uid))
-    except Refused:
-        raise CommandError(Code.UNSUPPORTED, "This tag refuses the command.") from None
-
-
-def write_multiple(gis: Gis, tag: Iso15693Tag, arguments: WriteBlocks) -> Outcome:
-    size, data = tag.layout.block_size, arguments.data
-    if len(data) % size:
-        raise CommandError(Code.BAD_REQUEST, f"data: this tag takes whole blocks of {size} bytes.")
-    blocks = tag.user_span(arguments.block, len(data) // size)
-    tag.check_writable(blocks)
-    tag.touched = True
-    parameters = bytes([blocks.start, len(blocks) - 1]) + data
-    with suppress(NoAnswer, Refused, ReaderError):  # only the tag's memory tells
-        gis.iso15693.request(Request.WRITE_BLOCKS, tag.uid, parameters, tag.option)
-    found = tag.fetch(blocks.start, len(blocks))
-    tag.written += [n for i, n in enumerate(blocks) if found[i].data == data[i * size :][:size]]
-    if len(tag.written) < len(blocks):
-        raise CommandError(
-            Code.VERIFY_FAILED,
-            "Reading back did not show the data. Most chips lack this command; use write.",
-        )
-    return {"verified": True}
 
 
 def _in_sector(tag: ClassicTag, block: int, exchange: Callable[[], T]) -> T | None:
@@ -109,25 +79,7 @@ TAG_NATIVES: dict[str, Native] = {
         stay_quiet,
         kind=Iso15693Tag,
     ),
-    "select": TagNative(
-        "Puts a tag into the selected state.",
-        _CONTROL,
-        partial(_change_state, Request.SELECT),
-        kind=Iso15693Tag,
-    ),
-    "reset_to_ready": TagNative(
-        "Takes a tag out of the selected or quiet state.",
-        _CONTROL,
-        partial(_change_state, Request.RESET_TO_READY),
-        kind=Iso15693Tag,
-    ),
-    "write_multiple": TagNative(
-        "Writes several blocks in one request.",
-        _WRITE,
-        write_multiple,
-        WriteBlocks,
-        kind=Iso15693Tag,
-    ),
+    **iso15693_natives(lambda gis: gis.iso15693, MOST_WRITTEN),
     "get_value": TagNative(
         "Has the reader decode a value block.",
         (Permission.READ,),

@@ -33,6 +33,11 @@ class Bench:
         self.identity = self.driver.connect()
         return self
 
+    def reconnect(self):
+        """With a new driver, as a station does."""
+        self.driver = Gis(self.driver.port, self.driver.settings)
+        return self.connect()
+
     def uids(self):
         found = self.driver.inventory()
         assert not found.unsure

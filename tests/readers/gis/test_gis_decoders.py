@@ -123,6 +123,7 @@ def test_the_simulator_prints_that_record():
         ("icode-slix", "E00401500752EE00", 0, 0, 16, 8),
         ("icode-slix", "E00401500752EEC5", 0, 4, 32, 16),
         ("icode-slix", "E00401500752EEC5", 0, 0, 20, 8),
+        ("icode-slix", "E00401500752EE00", 0, 0, 32, 10),
         ("icode-slix", "E004015020520D20", 0, 2, 10, 8),
         ("my-d", "6005050000AD0A38", 0, 0, 16, 8),
         ("mifare-classic-1k", "B3010200", 2, 0, 14, 7),
@@ -167,6 +168,34 @@ def test_the_simulator_prints_blocks_between_type_characters():
     parameters = structure(1, 5, 4, registers=b"\1\2", before=b"<", after=b">")
     assert printed(tag, parameters, termix=";", suffix="") == b"<Box;12>"
     assert told(parameters, b"<Box;12>", termix=b";") == ["Box12"]
+
+
+@pytest.mark.parametrize("termix", ["", ";", "\t"])
+@pytest.mark.parametrize("suffix", ["", "\r\n"])
+@pytest.mark.parametrize("block", [1, 2, 4])
+def test_blocks_of_zeros_print_as_nothing(termix, suffix, block):
+    tag, parameters = make_tag("icode-slix"), structure(1, 5, 4, registers=b"\1\2\3\4")
+    tag.set_block(block, b"Box\0")
+    record = printed(tag, parameters, termix=termix, suffix=suffix)
+    assert told(parameters, record, termix=termix.encode(), suffix=suffix.encode()) == ["Box"]
+
+
+def test_long_text_is_not_split_into_blocks_in_every_possible_way():
+    parameters = structure(1, 5, 32, registers=b"\1\2\3\4")
+    assert told(parameters, (b"x" * 900 + b"\n") * 20, suffix=b"\r\n") == []
+
+
+@pytest.mark.parametrize("postcode", [b"GONE", b"-", b"NO TAG\r\n"])
+@pytest.mark.parametrize("suffix", [b"", b"\r", b"\r\n"])
+def test_a_postcode_is_no_part_of_the_text_that_follows_it(postcode, suffix):
+    parameters, stream = structure(1, 5, 16, registers=b"\1"), postcode + b"Box" + suffix
+    assert told(parameters, stream, postcode=postcode, suffix=suffix) == ["postcode", "Box"]
+
+
+@pytest.mark.parametrize("noise", [b"", b"\xfe", ACK[:-1] + b"\x55"])
+def test_a_postcode_that_looks_like_a_record_is_never_one(noise):
+    texts = {"prefix": b"ID:", "suffix": b"\r", "postcode": b"ID:FFFFFFFFFF\r"}
+    assert told(structure(), noise + texts["postcode"], **texts) == ["postcode"]
 
 
 def test_type_characters_tell_the_family():
@@ -231,6 +260,14 @@ def test_configuring_changes_only_what_cuts_a_uid():
         0x82, 0, 20, 10, before=b"M"
     )
     assert with_whole_uids(structure()[:12]) == WHOLE[:12]
+
+
+@pytest.mark.parametrize("spelling", range(6))
+@pytest.mark.parametrize(("chip", "kind"), [("icode-slix", 0), ("ntag213", 2)])
+@pytest.mark.parametrize(("characters", "valid"), [(10, 5), (10, 10), (20, 8), (32, 10)])
+def test_configuring_always_gives_a_uid(chip, kind, spelling, characters, valid):
+    tag, parameters = make_tag(chip), with_whole_uids(structure(kind, spelling, characters, valid))
+    assert told(parameters, printed(tag, parameters), suffix=b"\r\n") == [tag.uid]
 
 
 @pytest.mark.parametrize("parameters", [b"", bytes(20), structure(9), structure(0, 6), WHOLE[:8]])

@@ -198,6 +198,11 @@ def test_an_inventory_without_its_slots_is_no_empty_field(reply):
         scripted(INVENTORY, reply).iso15693.inventory(None)
 
 
+@pytest.mark.parametrize("reply", ["02 01 17 00", "02 01 19 00"])
+def test_trouble_on_the_air_makes_an_inventory_unsure_and_is_no_fault_of_the_reader(reply):
+    assert scripted(INVENTORY, reply).iso15693.inventory(None).unsure == {"iso15693"}
+
+
 # The manual has no examples for ISO 14443: these follow its tables.
 CLASSIC = (
     *("02 01 30 01 26", "02 01 00 02 04 00"),

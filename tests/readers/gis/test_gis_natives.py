@@ -95,7 +95,6 @@ def test_record_settings_are_read_back(bench):
         ("set_rf_parameters", {"amplification": 1}, Code.UNSUPPORTED),
         ("get_rf_parameters", {}, Code.UNSUPPORTED),
         ("set_baud", {"baud": 1234}, Code.BAD_REQUEST),
-        ("set_structures", {"data": "00"}, Code.BAD_REQUEST),
         ("store_record_key", {"key_type": "aes", "key": KEY}, Code.BAD_REQUEST),
     ],
 )
@@ -105,6 +104,19 @@ def test_refused_before_anything_is_sent(bench, name, arguments, code):
     with pytest.raises(CommandError) as caught:
         rig.native(name, **arguments)
     assert (caught.value.code, rig.requests()) == (code, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "cause"),
+    [
+        ("set_structures", {"data": "00"}, "no usable"),
+        ("set_structures", {"data": structure() + structure(2)[:12]}, "20 bytes each"),
+        ("set_output", {"number": 1, "on": False, "pulse_s": 1}, "leave out on"),
+    ],
+)
+def test_wrong_fields_are_refused_before_the_command_is_queued(name, arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        Gis.natives()[name].arguments(**arguments)
 
 
 def test_keys_are_concealed_from_a_trace(bench):
@@ -135,7 +147,7 @@ def test_the_next_poll_undoes_quiet_and_a_field_that_is_off(bench):
 @pytest.mark.parametrize(
     ("name", "chip", "arguments", "code"),
     [
-        ("write_multiple", "icode-slix", {"block": 0, "data": "11" * 8}, Code.VERIFY_FAILED),
+        ("write_multiple", "icode-slix", {"block": 0, "data": "11" * 8}, Code.UNSUPPORTED),
         ("write_multiple", "icode-slix2", {"block": 78, "data": "11" * 8}, Code.PROTECTED),
         ("write_multiple", "st25dv04k", {"block": 0, "data": "11"}, Code.BAD_REQUEST),
         ("set_value", "mifare-classic-1k", {"block": 7, "value": 1}, Code.PROTECTED),

@@ -71,6 +71,14 @@ def test_a_hundred_colliding_tags(bench):
     assert bench(*tags).uids() == uids(tags)
 
 
+def test_a_damaged_round_does_not_cost_the_whole_poll(bench):
+    tags = [make_tag("icode-slix", f"E0040150000000{n}1") for n in range(3)]
+    rig = bench(*tags)
+    fault = rig.host.corrupt_reply(lambda request: request[2:4] == b"\x20\x04", index=-1)
+    assert rig.uids() == uids(tags)
+    assert fault.struck.is_set()
+
+
 @pytest.mark.parametrize("masks", ["ignore", "refuse"])
 def test_a_collision_that_cannot_be_resolved_is_unsure(bench, masks):
     tags = [make_tag("icode-slix", f"E0040150000000{end}") for end in ("11", "21", "05")]
@@ -190,6 +198,31 @@ def test_apdus_with_chaining(bench, chip):
     assert rig.uids() == uids(rig.field.tags)
 
 
+def test_a_device_without_iso14443_4_says_unsupported(bench):
+    tag = bench(sim={"lacks": (0x40, 0x41, 0x42, 0x45, 0x46)}).open(make_tag("iso14443-4a"))
+    assert refusal(tag.transmit, [bytes.fromhex("00A4040000")]) == Code.UNSUPPORTED
+
+
+def test_a_damaged_part_of_a_chain_gives_no_answer_and_no_second_apdu(bench):
+    rig = bench()
+    tag = rig.open(make_tag("iso14443-4a"))
+    rig.host.corrupt_reply(lambda request: request[2] == 0x46, index=-1)
+    with pytest.raises(ReaderError):
+        tag.transmit([bytes.fromhex("00B0000000")])
+    tag.close()
+    assert [request[0] for request in rig.requests()].count(0x45) == 1
+    assert rig.uids() == [tag.uid]
+
+
+def test_cards_get_5_ms_to_lose_their_power_and_5_ms_to_start(bench):
+    rig = bench()
+    rig.host.clear_traffic()
+    rig.uids()
+    off, on, poll, *_ = [entry for entry in rig.host.traffic if entry.direction == "to_reader"]
+    assert (off.data[2:5], on.data[2:5]) == (b"\xf5\x01\x00", b"\xf5\x01\x01")
+    assert min(on.time - off.time, poll.time - on.time) >= 0.005
+
+
 @pytest.mark.parametrize(("offered", "speed"), [(0x77, 0b1010), (0x11, 0b0101), (0x70, 0)])
 def test_pps_asks_for_no_more_than_the_card_offers(bench, offered, speed):
     virtual = make_tag("iso14443-4a")
@@ -282,6 +315,40 @@ def test_a_pulse_ends_even_if_the_reader_is_not_heard(bench):
     with pytest.raises(ReaderError):
         rig.driver.tend()
     assert rig.sim.outputs == 0
+
+
+def test_a_new_connection_ends_the_pulses_of_the_last(bench):
+    rig = bench()
+    rig.driver.set_output("buzzer", True, 60)
+    rig.driver.set_output("led_red", True, None)
+    rig.native("set_output", number=2, pulse_s=60)
+    rig.reconnect()
+    assert rig.sim.outputs == 0x20
+
+
+def test_a_pulse_ends_though_the_reader_is_never_heard_again(bench):
+    rig = bench()
+    rig.driver.set_output("relay", True, 60)
+    rig.host.drop_reply()
+    with pytest.raises(ReaderError):
+        rig.reconnect()
+    assert rig.sim.outputs == 0
+
+
+def test_a_release_that_is_damaged_on_its_way_is_sent_again(bench):
+    rig = bench()
+    rig.driver.set_output("relay", True, None)
+    write, damage = rig.driver.port.write, iter([1])
+    rig.driver.port.write = lambda data: write(data[:-1] + bytes([data[-1] ^ next(damage, 0)]))
+    with pytest.raises(ReaderError):
+        rig.driver.release()
+    wait_until(lambda: rig.sim.outputs == 0)
+
+
+def test_an_output_that_the_device_refuses_is_unsupported_and_costs_no_poll(bench):
+    rig = bench(sim={"lacks": (0xF6,)})
+    assert refusal(lambda: rig.native("set_output", number=1)) == Code.UNSUPPORTED
+    assert rig.uids() == []
 
 
 def test_inputs_are_watched(bench):

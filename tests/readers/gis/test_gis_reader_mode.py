@@ -194,6 +194,30 @@ def test_repeating_modes(bench, sending, suffix):
     wait_until(lambda: "gone" in rig.hear(0.1))
 
 
+@pytest.mark.parametrize("sending", [1, 3])
+def test_a_command_causes_no_departure_on_a_device_that_repeats(reading, sending):
+    rig = reading(sending=sending, cycle=2)
+    tag = arrive(rig)
+    with rig.driver.commanding():
+        rig.uids()
+    assert set(rig.hear(until=3)) == {tag.uid}
+
+
+def test_a_command_to_the_device_leaves_the_tags_powered(reading):
+    rig = reading()
+    arrive(rig, "ntag213")
+    rig.host.clear_traffic()
+    rig.native("read_inputs")
+    assert 0xF5 not in {request[0] for request in rig.requests()}
+
+
+def test_records_are_not_read_by_settings_that_were_just_replaced(reading):
+    rig = reading(parameters=structure())
+    arrive(rig)
+    rig.native("set_structures", data=structure(0x80))
+    assert rig.hear(PROBES_S) == []
+
+
 def test_families_filters_records(bench):
     rig = bench(sim={"parameters": WHOLE}, mode="reader", families="iso14443a")
     rig.field.add(make_tag("icode-slix"))
@@ -205,6 +229,8 @@ def test_a_device_that_only_reads(bench):
     assert set(rig.identity.operations.values()) == {frozenset()}
     with pytest.raises(CommandError, match="only reports"):
         rig.driver.inventory()
+    with pytest.raises(CommandError, match="only reports"):
+        rig.native("set_field", on=False)
     tag = rig.field.add(make_tag("ntag213"))
     assert rig.hear(PROBES_S) == [tag.uid]
     rig.field.clear()

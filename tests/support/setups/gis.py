@@ -23,7 +23,7 @@ SETUPS = [
     reader_mode("resending", ON_CHANGE | {"power_up": "programmer"}),
     reader_mode("remembering", ON_CHANGE | {"resends": False, "suffix": ""}),
     reader_mode("no-postcode", ON_CHANGE | {"postcode": ""}, departs=False),
-    reader_mode("request", {"parameters": WHOLE_UIDS, "sending": 1, "power_up": "programmer"}),
+    reader_mode("request", ON_CHANGE | {"sending": 1, "lapses": True, "power_up": "programmer"}),
     reader_mode("cyclic", {"parameters": WHOLE_UIDS, "sending": 3, "cycle": 3, "prefix": "\x02"}),
     Setup(
         "gis-reader-only",
