@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext, suppress
 from enum import IntEnum
 from functools import partial
@@ -37,6 +38,7 @@ class Gen2Error(IntEnum):
 
 _PC, _EPC = 1, 2  # words of the EPC bank
 _LENGTH_SHIFT = 11  # the PC's top five bits count the EPC's words
+_USUAL_USER_WORDS = 32
 _PASSWORD_WORDS: dict[Area, range] = {"kill_password": range(2), "access_password": range(2, 4)}
 _AREAS: dict[Bank, Area] = {Bank.EPC: "epc", Bank.TID: "tid", Bank.USER: "user"}
 # A lock's payload is ten mask bits, then ten action bits. Each area has two of both.
@@ -80,12 +82,20 @@ class Gen2Link(ABC):
 
 class Gen2Tag(BlockTag):
     """A block is a word of the bank that the request names. No tag tells a bank's size, so it
-    is found by reading, and only where it is needed."""
+    is found by reading, and only where it is needed.
+
+    A reader may select a tag by the start of its EPC. `field` has the EPCs that it last saw.
+    """
 
     has_banks = True
 
-    def __init__(self, link: Gen2Link, sighting: Sighting, access: Access) -> None:
+    def __init__(
+        self, link: Gen2Link, sighting: Sighting, access: Access, field: Collection[bytes]
+    ) -> None:
         super().__init__(sighting)
+        self._others = [epc for epc in field if epc != self.uid]
+        if any(epc.startswith(self.uid) for epc in self._others):
+            raise _ambiguous()
         name = (access.bank or "user").upper()
         if name not in Bank.__members__:
             raise CommandError(Code.BAD_REQUEST, "bank must be reserved, epc, tid or user.")
@@ -149,6 +159,7 @@ class Gen2Tag(BlockTag):
         words = [data[at : at + WORD] for at in range(0, len(data), WORD)]
         if self._words_if_any(Bank.USER, block + len(words) - 1, 1) is None:
             self.fetch(block, len(words))  # raises with the reason
+        self._confirm_identity()
         self.put(dict(enumerate(words, block)))
 
     def store(self, block: int, data: bytes) -> None:
@@ -161,6 +172,8 @@ class Gen2Tag(BlockTag):
         blocks = self.span(block, count)
         groups = _PASSWORD_WORDS
         if self._bank is not Bank.RESERVED:
+            if self._words_if_any(self._bank, self.layout.block_count, 1) is not None:
+                del self.layout  # missed reads had made the bank look smaller
             groups = {_AREAS[self._bank]: range(self.layout.block_count)}
         areas = [area for area, words in groups.items() if any(n in blocks for n in words)]
         if caught := [n for area in areas for n in groups[area] if n not in blocks]:
@@ -171,8 +184,11 @@ class Gen2Tag(BlockTag):
             )
         both = _NEEDS_PASSWORD | _FOR_EVER
         self._send_lock(sum(_payload(area, both, both) for area in areas))
+        shows = self._bank is Bank.RESERVED  # a password that is locked cannot be read
+        if shows and any(self._password_shown(area) is not None for area in areas):
+            raise CommandError(Code.VERIFY_FAILED, "The tag still shows the password.")
         self.written = list(blocks)
-        return Locking(list(blocks), verified=False)
+        return Locking(list(blocks), verified=shows)
 
     def protect(self, area: Area, on: bool) -> None:
         """Has an area need the access password, or no longer. The tag cannot show this."""
@@ -190,10 +206,12 @@ class Gen2Tag(BlockTag):
             raise CommandError(
                 Code.OUT_OF_RANGE, f"This tag has no room for an EPC of {len(data)} bytes."
             )
-        # A reader may match the start of an EPC, and so find this very tag.
-        if not old.startswith(data) and self._link.is_present(data):
+        # Asking for a start of the old EPC may find this very tag.
+        seen = any(epc.startswith(data) for epc in self._others)
+        if seen or (not old.startswith(data) and self._link.is_present(data)):
             raise CommandError(
-                Code.SEVERAL_TAGS, "Another tag in the field has this EPC; nothing was written."
+                Code.SEVERAL_TAGS,
+                "Another tag in the field has this EPC, or starts with it; nothing was written.",
             )
         rest = int.from_bytes(before[:WORD]) & ((1 << _LENGTH_SHIFT) - 1)
         after = (words << _LENGTH_SHIFT | rest).to_bytes(WORD) + data
@@ -202,27 +220,39 @@ class Gen2Tag(BlockTag):
         if self._link.is_present(data):
             self._epc, self._opened = data, False
         found = self._words_if_any(Bank.EPC, _PC, 1 + words)
-        if found is None or (found[0] >> 3, found[WORD:]) != (words, data):
+        if found is None or (_epc_words(found), found[WORD:]) != (words, data):
             raise _not_changed("the EPC", refused)
 
     def set_password(self, area: Area, password: bytes) -> None:
-        first = _PASSWORD_WORDS[area].start
-        if self._words_if_any(Bank.RESERVED, first, 2) is None:
+        before = self._password_shown(area)
+        if before is None:
             raise CommandError(
                 Code.AUTH_FAILED,
                 "The tag does not show this password: it needs the access password, "
                 "or is locked for ever. Nothing was written.",
             )
-        refused = self._write_once(Bank.RESERVED, first, password)
-        if area == "access_password":
-            self._password, self._opened = password, False
-        try:
-            if self._words_if_any(Bank.RESERVED, first, 2) == password:
+        refused = self._write_once(Bank.RESERVED, _PASSWORD_WORDS[area].start, password)
+        # Whatever the tag holds now, one of these may get it to show that.
+        openers = (
+            [password, self._password, None] if area == "access_password" else [self._password]
+        )
+        for opener in dict.fromkeys(openers):
+            self._password, self._opened = opener, False
+            try:
+                found = self._password_shown(area)
+            except CommandError as error:
+                if error.code is not Code.AUTH_FAILED:
+                    raise
+                continue
+            if found == password:
                 return
-        except CommandError as error:
-            if error.code is not Code.AUTH_FAILED:
-                raise
-        raise _not_changed("the password, or changed only its first half", refused)
+            if found == before:
+                raise _not_changed("the password", refused)
+        raise CommandError(
+            Code.VERIFY_FAILED,
+            "The tag shows neither password. It may have the new one, or its first half and the "
+            "rest of the old one; or the reader sends the two halves in the wrong order.",
+        )
 
     def kill(self, password: bytes) -> None:
         """Returns once the tag has acknowledged it and is silent."""
@@ -230,10 +260,8 @@ class Gen2Tag(BlockTag):
             raise CommandError(
                 Code.BAD_REQUEST, "No tag can be killed with a password of zeros. Set one first."
             )
-        if not self._link.is_present(self._epc):
-            raise self.lost()
-        self.reached = self.touched = True
-        acknowledged = False
+        self._confirm_identity()
+        self.touched, acknowledged = True, False
         with suppress(NoAnswer, Refused, ReaderError):
             self._link.kill(self._epc, password)
             acknowledged = True
@@ -255,6 +283,17 @@ class Gen2Tag(BlockTag):
                 raise CommandError(Code.AUTH_FAILED, "The tag refuses this password.") from None
             self._opened = True
 
+    def _confirm_identity(self) -> None:
+        """Before a change: a longer EPC that starts with this one may have come since the poll."""
+        control = self._words_if_any(Bank.EPC, _PC, 1)
+        if control is None:
+            raise self.lost()  # every tag shows this word
+        if _epc_words(control) * WORD > len(self._epc):
+            raise _ambiguous()
+
+    def _password_shown(self, area: Area) -> bytes | None:
+        return self._words_if_any(Bank.RESERVED, _PASSWORD_WORDS[area].start, 2)
+
     def _words_if_any(self, bank: Bank, first: int, count: int) -> bytes | None:
         if first + count > self._link.bank_words:
             return None
@@ -269,6 +308,10 @@ class Gen2Tag(BlockTag):
 
         # Most banks have a power of two of words, and a refused read is the dearer one.
         known, size = 0, 1
+        if self._bank is Bank.USER and not is_missing(_USUAL_USER_WORDS - 1):
+            if is_missing(_USUAL_USER_WORDS):
+                return _USUAL_USER_WORDS
+            known, size = _USUAL_USER_WORDS + 1, 2 * _USUAL_USER_WORDS
         while not is_missing(size - 1):
             known, size = size, size * 2
         if size - known == 1 or is_missing(known):
@@ -276,6 +319,7 @@ class Gen2Tag(BlockTag):
         return bisect_left(range(size - 1), True, lo=known + 1, key=is_missing)
 
     def _write_once(self, bank: Bank, first: int, data: bytes) -> Refused | None:
+        self._confirm_identity()
         self.touched = True
         try:
             with suppress(NoAnswer, ReaderError), _secrecy(bank):
@@ -285,7 +329,7 @@ class Gen2Tag(BlockTag):
         return None
 
     def _send_lock(self, payload: int) -> None:
-        self._open()
+        self._confirm_identity()
         code = None
         for _ in range(CHANGE_TRIES):
             self.touched = True
@@ -310,6 +354,16 @@ class Gen2Tag(BlockTag):
 
 def _payload(area: Area, mask: int, action: int) -> int:
     return (mask << _MASK_SHIFT | action) << _SHIFT[area]
+
+
+def _epc_words(control: bytes) -> int:
+    return int.from_bytes(control[:WORD]) >> _LENGTH_SHIFT
+
+
+def _ambiguous() -> CommandError:
+    return CommandError(
+        Code.SEVERAL_TAGS, "Another tag's EPC starts with this one's. Take that tag away."
+    )
 
 
 def _secrecy(bank: Bank) -> AbstractContextManager[None]:

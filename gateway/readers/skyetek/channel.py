@@ -78,13 +78,12 @@ class Channel:
         reply = self.ask(parameter.read())
         return None if reply.code & FAILED else reply.data
 
-    def end_loop(self) -> bool:
-        """Returns whether one was running."""
+    def end_loop(self) -> None:
+        """Does no harm if none is running."""
         reply = self.exchange(_PROBE)
         if is_general_error(reply.code):
             self.wire.in_step = False
             raise refusal(reply)
-        return reply.code == Status.LOOP_EXITED
 
     def release_field(self) -> None:
         """Ends a selection that kept the field on: the selected card would miss an inventory."""

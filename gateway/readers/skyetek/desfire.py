@@ -17,7 +17,6 @@ T = TypeVar("T")
 
 CARD_LEVEL = bytes(3)
 
-_NEW_SESSION = 1
 _ERRORS: dict[int | None, Code] = {
     Status.NOT_AUTHENTICATED: Code.AUTH_FAILED,
     Status.INVALID_KEY_FOR_AUTHENTICATION: Code.AUTH_FAILED,
@@ -147,7 +146,7 @@ class DesfireTag(Tag):
         self._target.channel.release_field()
 
     def _open(self) -> None:
-        self._select()
+        self._session = self._target.begin_session()
         try:
             if self._application != CARD_LEVEL:
                 self.send(Command.SELECT_APPLICATION, self._application)
@@ -155,12 +154,7 @@ class DesfireTag(Tag):
                 with concealed():
                     self.send(Command.AUTHENTICATE_TAG, list(self._key))
         except Failed as failed:
-            self._select()  # silence here shows that it was no refusal
-            self._session = None
+            self._target.begin_session()  # silence here shows that it was no refusal
             if failed.code == Command.AUTHENTICATE_TAG | FAILED:
                 raise Refused(Status.INVALID_KEY_FOR_AUTHENTICATION) from None
             raise
-
-    def _select(self) -> None:
-        told = self._target.select(Flag.RF, _NEW_SESSION)
-        self._session = told[0] if told else _NEW_SESSION

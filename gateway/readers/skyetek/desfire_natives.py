@@ -176,7 +176,11 @@ def write_record(card: DesfireTag, arguments: fields.WriteRecord) -> Outcome:
         raise CommandError(Code.OUT_OF_RANGE, f"File {file} is full; nothing was written.")
     read = partial(_records, card, file)
     before = None if settings and not _may_read(settings, arguments) else card.peek(read)
-    if before and not linear and not before.replace(data, b""):
+    # A cyclic file keeps one record's room for itself.
+    has_room = settings and expect(settings["records"], int) + 1 < expect(
+        settings["max_records"], int
+    )
+    if before and not (linear or has_room) and not before.replace(data, b""):
         before = None  # a full cyclic file of this very record looks the same afterwards
 
     def shows() -> bool:

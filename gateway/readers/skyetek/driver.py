@@ -1,13 +1,12 @@
 """A SkyeTek module: polled, or running its own loop."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from math import inf
 from time import monotonic
 from typing import ClassVar
 
-from gateway.basics.errors import Code, CommandError, ReaderError
+from gateway.basics.errors import ReaderError
 from gateway.basics.text import printable, to_hex
 from gateway.ports.base import Port, Waker
 from gateway.readers.driver import (
@@ -21,30 +20,31 @@ from gateway.readers.driver import (
     Report,
 )
 from gateway.readers.native import Native
-from gateway.readers.skyetek import iso15693, parameters, tag_types
+from gateway.readers.skyetek import iso14443, iso15693, parameters, tag_types
 from gateway.readers.skyetek.channel import Channel
 from gateway.readers.skyetek.codes import describe
 from gateway.readers.skyetek.desfire import DesfireTag
 from gateway.readers.skyetek.frames import ANY_READER
 from gateway.readers.skyetek.gen2 import UhfLink
-from gateway.readers.skyetek.iso14443 import CardLink
 from gateway.readers.skyetek.parameters import PARAMETERS, Parameter
+from gateway.readers.skyetek.picotag import PicoLink
 from gateway.readers.skyetek.scanning import Loop, Scanner
 from gateway.readers.skyetek.settings import SkyeTekSettings
+from gateway.readers.skyetek.tagit import TagitHfLink
 from gateway.readers.skyetek.target import Target
 from gateway.tags.gen2 import Gen2Tag
-from gateway.tags.iso14443 import cards
+from gateway.tags.iso14443.type2_chips import Chip
 from gateway.tags.model import Access, Family, Inventory, Sighting
+from gateway.tags.picotag import PicoTag
 from gateway.tags.tag import Tag
-
-SET_UP_S = 2.0  # a reboot shows in no reply, so what it would undo is sent again this often
+from gateway.tags.tagit import TagitTag
 
 _HF = {
     Family.ISO15693: ISO15693,
     Family.ISO14443A: MEMORY | NDEF | {"read_value", "write_value", "change_value"},
     Family.ISO14443B: IDENTIFY,
-    Family.TAGIT: IDENTIFY,
-    Family.PICOTAG: IDENTIFY,
+    Family.TAGIT: MEMORY,
+    Family.PICOTAG: MEMORY - {"lock"},
     Family.UNKNOWN: IDENTIFY,
 }
 _UHF = {Family.EPC_GEN2: MEMORY | {"write_identity"}, Family.UNKNOWN: IDENTIFY}
@@ -70,8 +70,10 @@ class SkyeTek(Driver[SkyeTekSettings]):
         super().__init__(port, settings)
         self.channel = Channel(port, settings)
         self.wire = self.channel.wire
-        self.set_up: dict[Parameter, bytes] = {}  # what must be restored after a reboot
-        self._set_up_due = -inf
+        # Power and antenna, which decide what tags are seen. A reboot undoes them and shows in
+        # no reply, so they are sent before every search.
+        self.set_up: dict[Parameter, bytes] = {}
+        self._measured: dict[bytes, Chip] = {}
         self._scanner = Scanner(self.channel, settings, settings.wanted(tuple(self.operations)))
         self._loop: Loop | None = None
         self._latest = Inventory()
@@ -117,7 +119,9 @@ class SkyeTek(Driver[SkyeTekSettings]):
         )
 
     def inventory(self) -> Inventory:
+        self._restore_set_up()
         self._latest = found = self._scanner.inventory()
+        self._forget_chips({tag.key for tag in found.tags})
         if self._loop:
             self._loop.note(found)
         return found
@@ -128,14 +132,17 @@ class SkyeTek(Driver[SkyeTekSettings]):
         if sighting.family is Family.ISO15693:
             return iso15693.open_tag(target, sighting)
         if sighting.family is Family.EPC_GEN2:
-            self._check_unambiguous(address.tid)
             self._uhf.tag_type = address.tag_type
-            return Gen2Tag(self._uhf, sighting, access)
+            epcs = [tag.uid or b"" for tag in self._latest.tags if tag.family is Family.EPC_GEN2]
+            return Gen2Tag(self._uhf, sighting, access, epcs)
+        if sighting.family is Family.TAGIT:
+            return TagitTag(TagitHfLink(target), sighting)
+        if address.tag_type in tag_types.PLAIN_PICOTAGS:
+            return PicoTag(PicoLink(target), sighting)
         if address.tag_type == tag_types.DESFIRE:
             return DesfireTag(target, sighting)
         if address.tag_type in tag_types.WITH_BLOCKS:
-            link = CardLink(target, self.settings)
-            return cards.open_tag(link, replace(sighting, detail=address.card), access)
+            return iso14443.open_tag(target, sighting, access, self.settings, self._measured)
         return Tag(sighting)
 
     def target(self, sighting: Sighting) -> Target:
@@ -156,11 +163,11 @@ class SkyeTek(Driver[SkyeTekSettings]):
     def tend(self) -> float:
         loop = self._loop
         if loop is None:
-            self._restore_set_up()
-            return self._set_up_due if self.set_up else inf
+            return inf
         self.wire.listen(0)  # reports that are waiting show that the round goes on
         if monotonic() >= loop.restart_at():
             self._stop_loop()
+            self._forget_chips(loop.named)
             self._restore_set_up()
             loop.start()
         return loop.restart_at()
@@ -196,13 +203,9 @@ class SkyeTek(Driver[SkyeTekSettings]):
         name = printable(told.partition(b"\0")[0].decode("ascii", "replace").strip())
         return name or f"SkyeTek product {to_hex(product)}", self.operations
 
-    def _check_unambiguous(self, epc: bytes) -> None:
-        """The reader may select a Gen2 tag by the start of its EPC."""
-        others = (tag.uid or b"" for tag in self._latest.tags if tag.uid != epc)
-        if any(other.startswith(epc) for other in others):
-            raise CommandError(
-                Code.SEVERAL_TAGS, "Another tag's EPC starts with this one's. Take that tag away."
-            )
+    def _forget_chips(self, still_there: Container[bytes | str]) -> None:
+        for uid in [uid for uid in self._measured if uid not in still_there]:
+            del self._measured[uid]
 
     def _set_power(self, dbm: float) -> None:
         value = parameters.power_value(dbm)
@@ -213,14 +216,11 @@ class SkyeTek(Driver[SkyeTekSettings]):
                 "Change or remove that setting"
             )
         self.set_up[parameters.POWER] = value
-        self._set_up_due = monotonic() + SET_UP_S
 
     def _stop_loop(self) -> None:
-        if self._loop and self._loop.running and not self._loop.stop():
-            self._set_up_due = -inf  # it has rebooted
+        if self._loop and self._loop.running:
+            self._loop.stop()
 
     def _restore_set_up(self) -> None:
-        if monotonic() >= self._set_up_due:
-            for parameter, value in self.set_up.items():
-                self.channel.demand(parameter.write(value))
-            self._set_up_due = monotonic() + SET_UP_S
+        for parameter, value in self.set_up.items():
+            self.channel.demand(parameter.write(value))

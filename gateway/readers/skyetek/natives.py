@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -13,7 +13,13 @@ from gateway.basics.secrecy import concealed
 from gateway.basics.text import did_you_mean, printable
 from gateway.basics.values import AS_WORD, Byte, Fields, Hex
 from gateway.readers.native import DIRECT_ONLY, Native, Outcome
-from gateway.readers.skyetek import desfire_natives, parameters, tag_natives, tag_types
+from gateway.readers.skyetek import (
+    desfire_natives,
+    parameters,
+    tag_natives,
+    tag_types,
+    unchecked_natives,
+)
 from gateway.readers.skyetek.codes import FAILED, Command, Flag, Status, describe, response_name
 from gateway.readers.skyetek.frames import Request
 from gateway.readers.skyetek.parameters import MULTIPLEXER, PARAMETERS, POWER, Parameter
@@ -74,9 +80,16 @@ class StoreKey(LoadKey):
     tag_type: TagType = tag_types.CLASSIC_1K
 
 
-class ForType(Fields):
+class OfType(Fields):
     tag_type: TagType
+
+
+class ForType(OfType):
     data: Payload
+
+
+class DataRate(ForType):
+    direction: Annotated[Literal["to_reader", "to_tag"], AS_WORD] = "to_reader"
 
 
 class Raw(Fields):
@@ -127,7 +140,8 @@ def _checked(arguments: NamedValue) -> Parameter:
 
 def _write(driver: "SkyeTek", parameter: Parameter, value: bytes) -> None:
     _run(driver, parameter.write(value))
-    driver.set_up[parameter] = value
+    if parameter in (POWER, MULTIPLEXER):
+        driver.set_up[parameter] = value
 
 
 def write_parameter(driver: "SkyeTek", arguments: NamedValue) -> Outcome:
@@ -167,10 +181,17 @@ def load_key(driver: "SkyeTek", arguments: LoadKey) -> Outcome:
     return None
 
 
-def for_type(command: Command, driver: "SkyeTek", arguments: ForType) -> Outcome:
+def for_type(command: Command, driver: "SkyeTek", arguments: OfType) -> Outcome:
+    data = arguments.data if isinstance(arguments, ForType) else None
     with concealed():
-        _run(driver, Request(command, tag_type=arguments.tag_type, data=arguments.data))
+        _run(driver, Request(command, tag_type=arguments.tag_type, data=data))
     return None
+
+
+def set_data_rate(driver: "SkyeTek", arguments: DataRate) -> Outcome:
+    if arguments.direction == "to_tag":
+        return for_type(Command.SET_READER_TO_TAG_DATA_RATE, driver, arguments)
+    return for_type(Command.SET_TAG_TO_READER_DATA_RATE, driver, arguments)
 
 
 def scan_eas(driver: "SkyeTek", arguments: Fields) -> Outcome:
@@ -233,11 +254,18 @@ NATIVES: dict[str, Native] = {
     "scan_eas": Native("Tells whether any tag has its EAS bit set.", _READ, scan_eas),
     "store_key": Native("Stores a key in the reader.", _ADMIN, store_key, StoreKey),
     "load_key": Native("Has the reader use a stored key.", _ADMIN, load_key, LoadKey),
-    "set_data_rate": Native(
-        "Sets the rate at which tags of a type answer.",
+    "set_data_rate": Native("Sets a tag type's rate on the air.", _ADMIN, set_data_rate, DataRate),
+    "activate_tag_type": Native(
+        "Includes a tag type in searches.",
         _ADMIN,
-        partial(for_type, Command.SET_TAG_TO_READER_DATA_RATE),
-        ForType,
+        partial(for_type, Command.ACTIVATE_TAG_TYPE),
+        OfType,
+    ),
+    "deactivate_tag_type": Native(
+        "Excludes a tag type from searches.",
+        _ADMIN,
+        partial(for_type, Command.DEACTIVATE_TAG_TYPE),
+        OfType,
     ),
     "enable_debug": Native("Starts the debug log.", _ADMIN, partial(_plain, Command.ENABLE_DEBUG)),
     "disable_debug": Native("Ends the debug log.", _ADMIN, partial(_plain, Command.DISABLE_DEBUG)),
@@ -273,5 +301,6 @@ NATIVES: dict[str, Native] = {
     ),
     "raw": _direct("Sends any request, which can ruin a tag or the reader.", raw, Raw),
     **tag_natives.NATIVES,
+    **unchecked_natives.NATIVES,
     **desfire_natives.NATIVES,
 }

@@ -16,6 +16,7 @@ PROBE_S = 1.5  # how often a loop over an empty field must show that it still ru
 _MOST_REPORTS = 20_000  # an inventory with more than this will never end
 _AFTER_TROUBLE_S = 0.25  # how long an inventory may take to go on after an error on the air
 _EMPTY_AFTER = 3  # repeat periods of silence
+_NEWCOMERS_PER_PERIOD = 8  # newcomers prolong a round only while they come faster than this
 
 _ENDS = (Status.INVENTORY_COMPLETE, Command.SELECT_TAG | FAILED, Status.NO_TAG_IN_FIELD)
 _AIR_TROUBLE = (Status.COLLISION_DETECTED, Status.TAG_DATA_INTEGRITY_CHECK_FAILED)
@@ -89,17 +90,19 @@ class Loop:
 
     So it is restarted now and then: that proves the reader alive, and has it name every tag again.
     One run is a round. Nothing marks its end, so it counts as whole once no new tag has come for
-    a while. A large field thus takes the time that it needs.
+    a while. A large field thus takes the time that it needs. But tags that trickle in must not
+    prolong it without end, or a resting tag would never be named again.
     """
 
     def __init__(self, channel: Channel, scanner: Scanner, repeat_s: float) -> None:
         self.running = False
+        self.named: set[bytes | str] = set()  # in this round, or by an inventory since
         self._channel = channel
         self._scanner = scanner
         self._request = replace(scanner.request, flags=Flag.INVENTORY | Flag.LOOP)
         self._repeat_s = repeat_s
         self._reports: list[Sighting] = []
-        self._round: set[bytes | str] = set()
+        self._named_before: set[bytes | str] = set()
         self._noise = channel.wire.noise
         self._started_at = self._news_at = self._busy_at = -inf
         channel.unprompted = self._on_reply
@@ -119,10 +122,12 @@ class Loop:
             found.add(self._scanner.inventory())
         self._busy_at = now = monotonic()
         self._reports += [replace(tag, at=now) for tag in found.tags]
+        self.named.update(tag.key for tag in found.tags)
 
     def note(self, found: Inventory) -> None:
         """A command's look at the field. Under many commands the loop itself hardly runs."""
         self._reports += found.tags
+        self.named.update(tag.key for tag in found.tags)
         if found.tags:
             self._busy_at = monotonic()
 
@@ -141,13 +146,12 @@ class Loop:
         if reply.code != Status.LOOP_ENTERED:
             raise refusal(reply)
         self.running = True
-        self._round.clear()
+        self._named_before, self.named = self.named, set()
         self._started_at = self._news_at = monotonic()
 
-    def stop(self) -> bool:
-        """Returns whether the reader still ran the loop. After a reboot it does not."""
+    def stop(self) -> None:
         try:
-            return self._channel.end_loop()
+            self._channel.end_loop()
         finally:
             self.running = False
 
@@ -161,9 +165,16 @@ class Loop:
         if reply.code == Status.LOOP_EXITED:
             self.running = False
         elif self.running and reply.code == Command.SELECT_TAG:
-            if reply.data not in self._round and len(self._round) < _MOST_REPORTS:
-                self._round.add(reply.data)
-                self._news_at = monotonic()
-            if seen := self._scanner.sighting(reply):
+            seen = self._scanner.sighting(reply)
+            self._count(seen.key if seen else reply.data)
+            if seen:
                 self._busy_at = seen.at
                 self._reports.append(seen)
+
+    def _count(self, key: bytes | str) -> None:
+        if key in self.named or len(self.named) >= _MOST_REPORTS:
+            return
+        self.named.add(key)
+        now, periods = monotonic(), 1 + len(self.named) / _NEWCOMERS_PER_PERIOD
+        if key in self._named_before or now < self._started_at + periods * self._repeat_s:
+            self._news_at = now

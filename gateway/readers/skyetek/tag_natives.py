@@ -1,21 +1,19 @@
-"""Native commands for one tag: EAS, Gen2 passwords and kill, and the unchecked ones."""
+"""Native commands for one tag: EAS, and Gen2 passwords and kill."""
 
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
 from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.permissions import Permission
-from gateway.basics.secrecy import concealed
-from gateway.basics.values import AS_WORD, Fields, Flag, Integer, Natural, SecretHex
-from gateway.readers.native import DIRECT_ONLY, Outcome, TagNative
+from gateway.basics.values import AS_WORD, Fields, Flag, Natural, SecretHex
+from gateway.readers.native import Outcome, TagNative
 from gateway.readers.skyetek import tag_types
 from gateway.readers.skyetek.channel import refusal
-from gateway.readers.skyetek.codes import FAILED, Command, Status, describe
+from gateway.readers.skyetek.codes import FAILED, Command, Status
 from gateway.readers.skyetek.frames import MOST_DATA_BYTES, Request
-from gateway.readers.skyetek.target import SLOW_S
 from gateway.tags.gen2 import Area, Gen2Tag
 from gateway.tags.model import Family, NoAnswer, Refused
 from gateway.tags.tag import Tag
@@ -26,16 +24,6 @@ if TYPE_CHECKING:
 Word = Annotated[Natural, Field(le=0xFFFF)]
 Payload = Annotated[SecretHex, Field(min_length=1, max_length=MOST_DATA_BYTES)]
 Password = Annotated[SecretHex, Field(min_length=4, max_length=4)]
-
-
-class Span(Fields):
-    address: Word
-    count: Annotated[Integer, Field(ge=1, le=MOST_DATA_BYTES)] = 1
-
-
-class WriteConfiguration(Fields):
-    address: Word
-    data: Payload
 
 
 class SetPassword(Fields):
@@ -63,51 +51,30 @@ def eas_alarm(driver: "SkyeTek") -> bool:
 
 
 def set_eas(on: bool, driver: "SkyeTek", tag: Tag, arguments: Fields) -> Outcome:
-    """A scan asks all tags at once, so an alarm proves nothing while another tag is near."""
+    """A scan asks all tags at once, so an alarm that was there before may be another tag's."""
+
+    def hears_alarm() -> bool:
+        return eas_alarm(driver) or eas_alarm(driver)  # one missed answer must not read as "off"
+
     target = driver.target(tag.sighting)
     tag.ask(target.select)
+    was_quiet = on and not hears_alarm()
     tag.touched, acknowledged = True, False
     with suppress(NoAnswer, Refused, ReaderError):
         target.send(Request(Command.ENABLE_EAS if on else Command.DISABLE_EAS))
         acknowledged = True
-    alarm = eas_alarm(driver) or eas_alarm(driver)  # one missed answer must not read as "off"
+    alarm = hears_alarm()
     field = driver.inventory()
     near = {each.uid for each in field.tags if each.family is Family.ISO15693}
     if tag.uid not in near:
         raise tag.lost()
-    conclusive = not alarm or (len(near) == 1 and not field.unsure)
+    alone = len(near) == 1 and not field.unsure and driver.settings.afi is None
+    conclusive = not alarm or alone or (was_quiet and acknowledged)
     if (alarm == on) if conclusive else acknowledged:
         return {"verified": conclusive}
     raise CommandError(
         Code.VERIFY_FAILED, "The tag's EAS bit did not change: it has none, or it is locked."
     )
-
-
-def _send(driver: "SkyeTek", tag: Tag, request: Request) -> bytes:
-    try:
-        return driver.target(tag.sighting).change(request, SLOW_S)
-    except NoAnswer:
-        raise tag.lost() from None
-    except Refused as refused:
-        raise CommandError(
-            Code.READER_ERROR, f"The reader answered: {describe(refused.code)}."
-        ) from None
-
-
-def read_configuration(driver: "SkyeTek", tag: Tag, span: Span) -> Outcome:
-    request = Request(Command.READ_TAG_CONFIGURATION, address=span.address, count=span.count)
-    with concealed(replies=True):
-        return {"data": _send(driver, tag, request)}
-
-
-def _unchecked(command: Command, driver: "SkyeTek", tag: Tag, arguments: Any) -> Outcome:
-    given = dict(arguments)
-    if "data" in given:
-        given["count"] = len(given["data"])  # a configuration block is one byte
-    tag.touched = True
-    with concealed():
-        _send(driver, tag, Request(command, **given))
-    return {"verified": False}
 
 
 def set_password(area: Area, driver: object, tag: Gen2Tag, arguments: SetPassword) -> Outcome:
@@ -147,27 +114,4 @@ NATIVES = {
         arguments=Protect,
     ),
     "kill": _gen2("Silences a Gen2 tag for ever.", run=kill, arguments=Kill),
-    "read_tag_configuration": TagNative(
-        "Reads the tag's configuration zone, which can hold its passwords.",
-        DIRECT_ONLY,
-        read_configuration,
-        Span,
-    ),
-    "write_tag_configuration": TagNative(
-        "Writes the tag's configuration zone without any check, which can ruin the tag.",
-        DIRECT_ONLY,
-        partial(_unchecked, Command.WRITE_TAG_CONFIGURATION),
-        WriteConfiguration,
-    ),
-    "erase_tag": TagNative(
-        "Erases blocks without any check, which can ruin the tag.",
-        DIRECT_ONLY,
-        partial(_unchecked, Command.ERASE_TAG),
-        Span,
-    ),
-    "format_tag": TagNative(
-        "Erases all of the tag without any check.",
-        DIRECT_ONLY,
-        partial(_unchecked, Command.FORMAT_TAG),
-    ),
 }

@@ -7,6 +7,7 @@ from gateway.tags.iso15693 import chips
 from gateway.tags.model import Family, Sighting
 
 ANY, ULTRALIGHT, CLASSIC_1K, CLASSIC_4K, DESFIRE = 0x0000, 0x0211, 0x0212, 0x0213, 0x0214
+PLAIN_PICOTAGS = (0x0907, 0x0908)  # the others need a key
 
 # A name that ends in "any" has the reader find out the chip.
 NAMES = {
@@ -141,7 +142,7 @@ _FAMILY_BY_AIR_INTERFACE = {code >> 8: family for family, code in OF_FAMILY.item
 _FAMILY_BY_AIR_INTERFACE[0x04] = Family.ISO15693  # ISO 18000-3 mode 1 is the same interface
 _FAMILY_BY_CHIP = {
     0x0901: Family.TAGIT,
-    **dict.fromkeys((0x0907, 0x0908, 0x0909, 0x0910), Family.PICOTAG),
+    **dict.fromkeys((*PLAIN_PICOTAGS, 0x0909, 0x0910), Family.PICOTAG),
 }
 WITH_BLOCKS = (0x0200, 0x0210, ULTRALIGHT, CLASSIC_1K, CLASSIC_4K)  # of ISO 14443A
 _SAK = {ULTRALIGHT: 0x00, CLASSIC_1K: 0x08, CLASSIC_4K: 0x18, DESFIRE: 0x20, 0x0215: 0x20}

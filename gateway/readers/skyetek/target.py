@@ -11,6 +11,7 @@ from gateway.tags.model import NoAnswer, Refused
 
 SLOW_S = 2.0  # added to the time-out of a request that can take many steps on the air
 
+_NEW_SESSION = 1
 _SILENCE = (
     Status.NO_TAG_IN_FIELD,
     Status.SPECIFIED_TAG_NOT_IN_FIELD,
@@ -83,6 +84,11 @@ class Target:
 
     def select(self, flags: Flag = Flag.NONE, session: int | None = None) -> bytes:
         return self.send(Request(Command.SELECT_TAG, flags, session=session))
+
+    def begin_session(self) -> int:
+        """Selects the tag, and returns the number that the reader gives the session."""
+        told = self.select(Flag.RF, _NEW_SESSION)
+        return told[0] if told else _NEW_SESSION
 
     def is_present(self) -> bool:
         for _ in range(2):

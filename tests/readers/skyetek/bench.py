@@ -42,6 +42,12 @@ class Bench:
             finally:
                 tag.close()
 
+    def exchanges(self, action):
+        """How many requests the reader gets during it."""
+        self.host.clear_traffic()
+        action()
+        return sum(entry.direction == "to_reader" for entry in self.host.traffic)
+
     def native(self, name, virtual=None, password=None, /, **fields):
         row = SkyeTek.natives()[name]
         arguments = row.arguments.model_validate(fields)

@@ -157,6 +157,14 @@ def test_records(run, card, files):
         run("write_record", file=4, data="0304")
 
 
+def test_a_repeated_record_is_verified_while_a_cyclic_file_has_room(run, card, files):
+    files[4] = File(desfire.CYCLIC, data=b"\1", record_size=1, max_records=5)
+    assert run("write_record", file=4, data="01") == VERIFIED
+    card.ignore_writes = True
+    with fails("verify_failed"):
+        run("write_record", file=4, data="01")
+
+
 def test_a_linear_file_that_ends_in_the_same_record_proves_nothing(run, card, files):
     files[3] = File(desfire.LINEAR, data=b"\1", record_size=1, max_records=5)
     card.ignore_writes = True

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.basics.secrecy import secret_replies, secret_requests
 from gateway.sim.tags import make_tag
-from gateway.sim.tags.gen2 import Gen2Tag
+from gateway.sim.tags.gen2 import Gen2Tag, Silence
 from tests.readers.skyetek.bench import fails
 
 PASSWORD, OTHER = bytes.fromhex("A1A2B1B2"), bytes.fromhex("C1C2D1D2")
@@ -93,8 +93,82 @@ def test_a_lock_takes_exactly_a_whole_area(bench, chip, bank, block, count, area
             tag.lock(block, count - 1)
         assert chip.locks == before
         locking = tag.lock(block, count)
-    assert (locking.blocks, locking.verified) == (list(range(block, block + count)), False)
+    assert locking.blocks == list(range(block, block + count))
+    assert locking.verified == (bank == "reserved")
     assert chip.locks == before | dict.fromkeys(areas, 0b11)
+
+
+def test_a_password_that_can_still_be_read_is_not_locked(bench, chip):
+    chip.ignore_writes = True
+    with bench(chip).open(chip, bank="reserved") as tag, fails("verify_failed"):
+        tag.lock(0, 4)
+    assert tag.written == []
+
+
+def test_a_bank_that_only_seemed_small_is_not_locked_whole(bench, chip):
+    read, misses = chip.read, [Silence] * 2
+
+    def weak_read(bank, first, count):
+        if first + count > 32 and misses:
+            raise misses.pop()
+        return read(bank, first, count)
+
+    chip.memory += bytes(64)
+    chip.read = weak_read
+    with bench(chip).open(chip) as tag, fails("protected", "blocks 32-63"):
+        tag.lock(0, 32)
+    assert chip.locks["user"] == 0
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda tag: tag.kill(PASSWORD),
+        lambda tag: tag.lock(0, 32),
+        lambda tag: tag.protect("user", True),
+        lambda tag: tag.write(0, b"no"),
+        lambda tag: tag.write_identity(NEW_EPC),
+        lambda tag: tag.set_password("kill_password", OTHER),
+    ],
+)
+def test_a_newcomer_whose_epc_starts_with_the_named_one_is_left_alone(bench, chip, change):
+    chip.kill_password = PASSWORD
+    short = make_tag("higgs-3", chip.uid[:4])
+    rig = bench(short, sim={"matches_prefix": True})
+    with rig.open(short) as tag, fails("several_tags", "starts with"):
+        rig.field.remove(short)
+        rig.field.add(chip)
+        change(tag)
+    assert chip.writes == 0
+
+
+def test_an_epc_is_not_shortened_to_that_of_another_tag(bench, chip):
+    short = make_tag("higgs-3", chip.uid[:4])
+    rig = bench(short, chip, sim={"matches_prefix": True})
+    with rig.open(chip) as tag, fails("several_tags"):
+        tag.write_identity(short.uid)
+    assert chip.writes == 0
+    rig.field.remove(short)
+    with rig.open(chip) as tag:
+        tag.write_identity(short.uid)
+    assert chip.uid == short.uid
+
+
+def test_a_new_password_is_not_denied_when_the_reader_sends_it_the_other_way_round(bench, chip):
+    rig = bench(chip, sim={"swaps_password": False})
+    assert rig.native("set_access_password", chip, new_password=PASSWORD) == {"verified": True}
+    chip.access_password, chip.locks["access"] = bytes(4), 0b10
+    with fails("verify_failed", "may have the new"):
+        rig.native("set_access_password", chip, new_password=PASSWORD)
+    assert chip.access_password == PASSWORD
+
+
+def test_the_usual_user_memory_is_read_in_few_exchanges(bench, chip):
+    rig = bench(chip)
+    with rig.open(chip) as tag:
+        assert rig.exchanges(lambda: tag.read(None)) == 7
+    with rig.open(chip) as tag:
+        assert rig.exchanges(lambda: tag.read(3)) == 1
 
 
 def test_a_lock_that_was_not_acknowledged_is_not_ok(bench, chip):

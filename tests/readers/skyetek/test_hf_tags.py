@@ -1,10 +1,12 @@
 """ISO 15693 and ISO 14443A tags, against the simulator."""
 
+from contextlib import nullcontext
+
 import pytest
 
 from gateway.sim.tags import iso15693, make_tag
 from gateway.tags.iso15693.link import Register
-from gateway.tags.model import Key
+from gateway.tags.model import Block, Key
 from tests.readers.skyetek.bench import fails
 
 KEY = bytes.fromhex("010203040506")
@@ -43,6 +45,13 @@ def test_afi_and_dsfid(bench, passes_tag_info):
     assert (virtual.dsfid, virtual.dsfid_locked) == (0x07, False)
 
 
+def test_an_alarm_from_a_tag_that_the_afi_hides_verifies_nothing(bench):
+    ours, hidden = make_tag("icode-slix"), make_tag("icode-slix")
+    ours.afi, ours.eas_locked, hidden.eas = 0x30, True, True
+    with fails("verify_failed"):
+        bench(ours, hidden, afi=0x30).native("enable_eas", ours)
+
+
 def test_eas_is_verified_only_where_a_scan_can_show_it(bench):
     first, second, stranger = make_tag("icode-slix"), make_tag("icode-sli"), make_tag("lri2k")
     rig = bench(first)
@@ -53,7 +62,8 @@ def test_eas_is_verified_only_where_a_scan_can_show_it(bench):
     assert (rig.native("enable_eas", second), second.eas) == ({"verified": False}, True)
     assert (rig.native("disable_eas", second), second.eas) == ({"verified": False}, False)
     assert (rig.native("disable_eas", first), first.eas) == ({"verified": True}, False)
-    first.eas_locked = True
+    assert rig.native("enable_eas", second) == {"verified": True}  # all was quiet before
+    second.eas, first.eas_locked = False, True
     with fails("verify_failed"):
         rig.native("enable_eas", first)
     with fails("unsupported"):
@@ -77,6 +87,87 @@ def test_type_2_tags_are_used_up_to_their_last_page(bench, chip, last):
         assert tag.lock(5, 1).verified
     assert (virtual.block(last), virtual.is_locked(5), other.writes) == (b"last", True, 0)
     assert rig.uids() == sorted([virtual.uid, other.uid])
+
+
+@pytest.mark.parametrize("mode", ["poll", "loop"])
+def test_a_resting_ntag_is_measured_only_once(bench, mode):
+    virtual = make_tag("ntag213")
+    rig = bench(virtual, mode=mode)
+
+    def exchanges(action):
+        with rig.open(virtual) as tag:
+            count = rig.exchanges(lambda: action(tag))
+        rig.driver.tend()
+        return count + 1  # closing releases the field
+
+    assert exchanges(lambda tag: tag.read(4)) == 4
+    assert exchanges(lambda tag: tag.read(20)) == 21
+    assert exchanges(lambda tag: tag.read(20)) == 4
+    assert exchanges(lambda tag: tag.write(20, b"fast")) == 10
+    assert virtual.block(20) == b"fast"
+
+
+@pytest.mark.parametrize(("first", "clone"), [("ntag215", "ntag213"), ("ntag213", "ntag215")])
+def test_a_clone_with_another_chip_is_not_taken_for_the_one_that_was_measured(bench, first, clone):
+    original = make_tag(first)
+    virtual, rig = make_tag(clone, original.uid), bench(original)
+
+    def swap_between_two_polls():
+        rig.field.clear()
+        with rig.open(rig.field.add(original)) as tag:
+            assert tag.info()["chip"] == first
+        rig.field.clear()
+        return rig.open(rig.field.add(virtual))
+
+    with (
+        swap_between_two_polls() as tag,
+        fails("protected") if clone == "ntag213" else nullcontext(),
+    ):
+        tag.write(41, b"ruin")
+    assert (virtual.block(41) == b"ruin") == (clone == "ntag215")
+    with swap_between_two_polls() as tag:
+        tag.read(4)
+        tag.lock(16, 16)
+    assert [n for n in range(4, 40) if virtual.is_locked(n)] == list(range(16, 32))
+    assert virtual.block(40)[0] == (0xFF if clone == "ntag213" else 0)
+
+
+def test_a_chip_is_forgotten_when_its_tag_leaves(bench):
+    original = make_tag("ntag213")
+    rig = bench(original)
+    with rig.open(original) as tag:
+        assert len(tag.read(None)) == 36
+    rig.field.remove(original)
+    assert rig.uids() == []
+    with rig.open(rig.field.add(make_tag("ntag215", original.uid))) as tag:
+        assert len(tag.read(None)) == 126
+
+
+def test_tagit_hf(bench):
+    virtual, other = make_tag("tagit-hf"), make_tag("tagit-hf")
+    with bench(other, virtual).open(virtual) as tag:
+        tag.write(6, b"lastlock")
+        assert tag.lock(7, 1).verified
+        assert tag.read(6, 2) == {6: Block(b"last", False), 7: Block(b"lock", True)}
+        with fails("locked"):
+            tag.write(6, b"notwrite")
+        with fails("out_of_range"):
+            tag.write(8, b"none")
+    assert (virtual.memory[24:], virtual.locked, other.writes) == (b"lastlock", {7}, 0)
+
+
+def test_picotag(bench):
+    virtual, other = make_tag("picotag"), make_tag("picotag")
+    rig = bench(other, virtual)
+    with rig.open(virtual) as tag:
+        tag.write(31, b"8 bytes!")
+        assert tag.read(31)[31].data == virtual.block(31) == b"8 bytes!"
+        with fails("protected"):
+            tag.write(1, bytes(8))
+    rig.sim.picotag_base = 2  # so that block 31 would be the fuses
+    with rig.open(virtual) as tag, fails("unsupported", "numbering"):
+        tag.write(31, bytes(8))
+    assert (virtual.writes, other.writes) == (1, 0)
 
 
 @pytest.mark.parametrize("address", ["block", "sector"])
@@ -107,7 +198,7 @@ def test_other_key_type_bytes_can_be_set(bench):
     assert b"\x00\x07\x01" + b"\xff" * 6 in rig.host.received()
 
 
-@pytest.mark.parametrize("chip", ["desfire", "iso14443b", "iso14443-4a", "tagit-hf"])
+@pytest.mark.parametrize("chip", ["desfire", "iso14443b", "iso14443-4a"])
 def test_cards_without_blocks_say_unsupported(bench, chip):
     card = make_tag(chip)
     with bench(card).open(card) as tag, fails("unsupported"):

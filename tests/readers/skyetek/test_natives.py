@@ -11,6 +11,7 @@ from gateway.readers.skyetek import codes
 from gateway.readers.skyetek.driver import SkyeTek
 from gateway.readers.skyetek.parameters import PARAMETERS
 from gateway.sim.tags import make_tag
+from gateway.sim.tags.classic import value_block
 from tests.readers.skyetek.bench import fails
 from tests.support.rig import code_of, uid_of
 
@@ -21,8 +22,8 @@ MANUAL = {
     0x0101: "inventory",
     0x0102: "read",
     0x0103: "write",
-    0x0104: None,
-    0x0105: None,
+    0x0104: "activate_tag_type",
+    0x0105: "deactivate_tag_type",
     0x0106: "set_data_rate",
     0x0107: "info",
     0x0108: "lock",
@@ -30,13 +31,13 @@ MANUAL = {
     0x010A: "revive_tag",
     0x010B: "erase_tag",
     0x010C: "format_tag",
-    0x010D: None,
+    0x010D: "set_data_rate",
     0x0110: "read_tag_configuration",  # 010E in the manual
     0x0111: "write_tag_configuration",  # 010F
     0x0201: "desfire_change_key",
     0x0202: "set_access_password",
-    0x0203: None,
-    0x0204: None,
+    0x0203: "initialize_secure_memory",
+    0x0204: "setup_secure_memory",
     0x0301: "desfire_list_applications",
     0x0302: "desfire_list_files",
     0x0303: "desfire_create_application",
@@ -68,8 +69,8 @@ MANUAL = {
     0x0505: "lock_afi",
     0x0506: "write_dsfid",
     0x0507: "lock_dsfid",
-    0x0508: None,
-    0x0509: None,
+    0x0508: "credit_value",
+    0x0509: "debit_value",
     0x0601: "store_key",
     0x0602: "load_key",
     0x1101: "load_defaults",
@@ -167,11 +168,16 @@ def test_direct_commands_to_the_reader(bench):
     rig.native("set_data_rate", tag_type="iso14443a-any", data="00")
     for name, fields, answer in (
         ("set_data_rate", {"tag_type": "0x0200", "data": "03"}, "rate not supported"),
+        ("set_data_rate", {"tag_type": 0x0200, "data": "03", "direction": "to_tag"}, "800C"),
         ("revive_tag", {"tag_type": "epc-gen2-any", "data": "00"}, "revive tag fail"),
         ("scan_payment", {}, "payment scan mode fail"),
     ):
         with fails("reader_error", answer):
             rig.native(name, **fields)
+    for name, code in (("activate_tag_type", "0104"), ("deactivate_tag_type", "0105")):
+        with fails("unsupported", "not implemented"):
+            rig.native(name, tag_type="icode-sli")
+        assert bytes.fromhex(f"0008 0020 {code} 0121") in rig.host.received()
     rig.native("bootload")
     assert rig.sim.in_bootloader
 
@@ -180,9 +186,14 @@ def test_direct_commands_to_a_tag(bench):
     tag = make_tag("icode-slix")
     tag.memory[:] = b"x" * 112
     rig = bench(tag)
-    assert rig.native("erase_tag", tag, address=1, count=2) == {"verified": False}
+    assert rig.native("erase_tag", tag, address=1, count=2) == {"verified": True}
     assert tag.memory[:16] == b"xxxx" + bytes(8) + b"xxxx"
-    rig.native("format_tag", tag)
+    tag.ignore_writes = True
+    for name, fields in (("erase_tag", {"address": 0}), ("format_tag", {})):
+        with fails("verify_failed"):
+            rig.native(name, tag, **fields)
+    tag.ignore_writes = False
+    assert rig.native("format_tag", tag) == {"verified": True}
     assert tag.memory == bytes(112)
     for name, fields, end in (
         ("read_tag_configuration", {"count": 2}, "0110 0121 08 {} 0005 0002"),
@@ -191,6 +202,55 @@ def test_direct_commands_to_a_tag(bench):
         with fails("unsupported"):  # only CryptoRF and the like have such a zone
             rig.native(name, tag, address=5, **fields)
         assert bytes.fromhex(end.format(tag.uid.hex())) in rig.host.received()
+
+
+@pytest.mark.parametrize(
+    "chip", ["ntag213", "mifare-classic-1k", "desfire", "iso14443b", "picotag", "higgs-3"]
+)
+def test_a_direct_command_that_a_tag_lacks_is_unsupported(bench, chip):
+    tag = make_tag(chip)
+    rig = bench(tag)
+    for name, fields in (
+        ("read_tag_configuration", {"address": 4}),
+        ("erase_tag", {"address": 4}),
+        ("format_tag", {}),
+    ):
+        with fails("unsupported"):
+            rig.native(name, tag, **fields)
+
+
+def test_a_value_is_stepped_by_one_and_read_back(bench):
+    card = make_tag("mifare-classic-1k")
+    card.set_block(4, value_block(300, 4))
+    rig = bench(card)
+    for name, value in (("credit_value", 301), ("debit_value", 300), ("debit_value", 299)):
+        assert rig.native(name, card, address=4) == {
+            "data": value_block(value, 4),
+            "verified": True,
+        }
+    with fails("protected"):
+        rig.native("credit_value", card, address=7)
+    card.ignore_writes = True
+    with fails("verify_failed"):
+        rig.native("credit_value", card, address=4)
+
+
+def test_secure_memory_takes_its_keys_as_the_vendors_library_sends_them(bench):
+    tag = make_tag("icode-slix")
+    rig, keys = bench(tag), {"hmac_key": "A1A2", "cipher_key": "B1", "derive_keys": True}
+    for name, fields, request in (
+        ("initialize", {"hmac": "md5", "hmac_key": "A1"}, "0203 0121 07 000A 3080 0A0106 0401A1"),
+        (
+            "initialize",
+            {"hmac": "sha256", "cipher": "aes128", **keys},
+            "0203 0121 07 0014 3080 0A0103 0402A1A2 0A0131 0401B1 0101FF",
+        ),
+        ("setup", keys, "0204 0121 07 000E 3080 0402A1A2 0401B1 0101FF"),
+    ):
+        assert rig.native(f"{name}_secure_memory", tag, **fields) == {"verified": False}
+        assert bytes.fromhex(f"0C28 {request} 0000") in rig.host.received()
+    with pytest.raises(ValidationError, match="go together"):
+        rig.native("initialize_secure_memory", tag, hmac="md5", **keys)
 
 
 @pytest.mark.parametrize("setup", ["skyetek", "skyetek-loop"])

@@ -1,5 +1,7 @@
 """Finding tags, polled and in the loop, against the simulator."""
 
+import time
+
 import pytest
 
 from gateway.basics.errors import ReaderError
@@ -141,14 +143,29 @@ def test_an_empty_field_is_told_from_a_dead_reader(bench):
 
 
 @pytest.mark.parametrize("mode", ["poll", "loop"])
-def test_power_and_antenna_are_restored_after_a_reboot(bench, mode):
+def test_no_search_after_a_reboot_runs_on_another_antenna_or_power(bench, mode):
     rig = bench(sim={"multiplexer": True}, mode=mode, power_dbm=12.5)
     rig.native("select_antenna", port=5)
     set_up = dict(rig.sim.parameters)
     assert (set_up[0x12], set_up[0x0A]) == (bytes([75]), bytes([5]))
     rig.driver.tend()
     rig.host.reboot()
-    rig.hear(lambda heard: rig.sim.parameters == set_up and rig.sim.looping == (mode == "loop"))
+    if mode == "loop":
+        rig.hear(lambda heard: rig.sim.looping)
+    else:
+        rig.driver.inventory()
+    assert rig.sim.parameters == set_up
+
+
+def test_a_stream_of_newcomers_does_not_make_a_resting_tag_depart(rig):
+    reader = rig.run("skyetek-loop", families=["epc_gen2"])
+    resting = reader.present("monza-r6")
+    for _ in range(45):  # a conveyor, at a pace that leaves the loop no pause
+        passing = reader.put("monza-r6")
+        time.sleep(0.15)
+        reader.field.remove(passing)
+    reader.wait(lambda: reader.latest("tags")["count"] == 1)
+    assert [kind for kind, uid in reader.story() if uid == uid_of(resting)] == ["arrived"]
 
 
 def test_a_power_that_the_reader_refuses_names_the_setting(bench):
@@ -159,8 +176,7 @@ def test_a_power_that_the_reader_refuses_names_the_setting(bench):
 @pytest.mark.parametrize("setup", ["skyetek", "skyetek-loop"])
 def test_a_thousand_gen2_tags_stay_present_at_the_real_line_speed(rig, setup):
     """One round takes 6 s, fifteen times the loop's repeat period."""
-    reader = rig.add(setup, families=["epc_gen2"])
-    reader.host._wire.paced = True
+    reader = rig.add(setup, paced=True, families=["epc_gen2"])
     tags = [reader.field.add(make_tag("monza-r6")) for _ in range(1000)]
     rig.start()
     reader.wait(lambda: reader.latest("tags")["count"] == 1000)

@@ -1,5 +1,6 @@
 """The driver's requests, against the bytes of the vendor's own library and guides."""
 
+from contextlib import nullcontext
 from time import monotonic
 
 import pytest
@@ -252,6 +253,8 @@ def test_gen2_password_lock_and_kill(talk):
     driver = talk(
         sent(vendor.GEN2_PASSWORD),
         says("0202"),
+        asks(f"0060 0102 8200 0C {EPC.hex()} 1001 0001"),
+        says("0102 0002 3000"),
         sent(vendor.GEN2_LOCK),
         says("0103"),
         sent(vendor.GEN2_KILL),
@@ -261,6 +264,20 @@ def test_gen2_password_lock_and_kill(talk):
     tag = driver.open_tag(tag_types.sighting(0x8200, EPC), Access(password=in_memory))
     native(driver, "protect", tag, area="epc")
     UhfLink(driver.channel, ("access",)).kill(EPC, bytes.fromhex("12345678"))
+
+
+@pytest.mark.parametrize(
+    ("shown", "verified"), [("0110 0002 ABCD", True), ("9002", False), ("0110 0002 0000", None)]
+)
+def test_a_configuration_is_read_back_where_the_tag_shows_it(talk, shown, verified):
+    place = "0311 04 A1B2C3D4 0005 0002"
+    driver = talk(
+        asks(f"0860 0111 {place} 0002 ABCD"), says("0111"), asks(f"0060 0110 {place}"), says(shown)
+    )
+    tag = driver.open_tag(tag_types.sighting(0x0311, bytes.fromhex("A1B2C3D4")), Access())
+    with fails("verify_failed") if verified is None else nullcontext():
+        outcome = native(driver, "write_tag_configuration", tag, address=5, data="ABCD")
+        assert outcome == {"verified": verified}
 
 
 def desfire(talk, *steps):

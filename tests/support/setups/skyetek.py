@@ -1,6 +1,6 @@
 from tests.support.setups import Setup
 
-WRITES = ("icode-slix", "ntag213", "mifare-classic-1k", "higgs-3")
+WRITES = ("icode-slix", "ntag213", "mifare-classic-1k", "higgs-3", "tagit-hf", "picotag")
 CHIPS = (*WRITES, "desfire", "iso14443b")
 
 SETUPS = [

@@ -1,13 +1,14 @@
 """The reader itself: requests in, the loop, the selected state and the system parameters."""
 
+import re
 from collections import deque
 from typing import Any
 
 from gateway.sim.field import Field
 from gateway.sim.reader import SimReader
-from gateway.sim.readers.skyetek import finding, vicinity
+from gateway.sim.readers.skyetek import finding, proprietary, vicinity
 from gateway.sim.readers.skyetek import protocol as stp
-from gateway.sim.readers.skyetek.desfire import Desfire
+from gateway.sim.readers.skyetek.desfire import Desfire, flatten
 from gateway.sim.readers.skyetek.line import SILENCE_S, Line
 from gateway.sim.readers.skyetek.protocol import Failure, Request
 from gateway.sim.readers.skyetek.proximity import Proximity
@@ -17,6 +18,8 @@ from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.desfire import DesfireCard
 from gateway.sim.tags.gen2 import Gen2Tag
 from gateway.sim.tags.iso15693 import Iso15693Tag
+from gateway.sim.tags.picotag import PicoTag
+from gateway.sim.tags.tagit import TagitTag
 
 _HF = ("iso15693", "iso14443a", "iso14443b", "tagit", "picotag")
 _MODELS = {"both": (0x00, (*_HF, "epc_gen2")), "m2": (0x02, _HF), "m9": (0x09, ("epc_gen2",))}
@@ -29,13 +32,13 @@ _LOOP_ENTERED, _LOOP_EXITED, _INVENTORY_COMPLETE = 0x01C1, 0x81C1, 0x810F
 _LOOP_SCAN_S = 0.02
 _KEY_SLOTS = 32
 _BOOTLOADER_NAK = b"\x15"
-_UNFINISHED = (0x0104, 0x0105, 0x010D, 0x0203, 0x0204, 0x0508, 0x0509, 0x1401)
+_UNFINISHED = (0x0104, 0x0105, 0x1401)
 _TAG_COMMANDS = {
     *(stp.READ, stp.WRITE, stp.TAG_INFO, stp.LOCK_STATUS, stp.KILL, stp.ERASE, stp.FORMAT),
-    *(stp.READ_CONFIG, stp.WRITE_CONFIG, stp.AUTHENTICATE, stp.PASSWORD),
+    *(stp.READ_CONFIG, stp.WRITE_CONFIG, *range(stp.AUTHENTICATE, stp.SETUP_SECURE + 1)),
     *range(0x0301, 0x0305),
     *(0x0401, *range(0x0403, 0x0416)),
-    *range(stp.ENABLE_EAS, stp.READ_DSFID + 1),
+    *range(stp.ENABLE_EAS, stp.DEBIT + 1),
 }
 
 
@@ -52,6 +55,8 @@ class SkyeTek(SimReader):
     lock_data        of an ISO 15693 lock: "ignored", "one_byte", or "written" before the lock
     classic_address  what Authenticate Tag takes: "block" or "sector"
     swaps_password   the two words of a Gen2 access password are sent in reverse
+    matches_prefix   a Gen2 tag is addressed by any start of its EPC, and the newest one answers
+    picotag_base     the PicoTag block that has address 0
 
     A test may set `has_antenna`, and look at `parameters`, `defaults`, `keys` and `looping`.
     A loop always takes its air and line time, even on a host that is not paced.
@@ -73,6 +78,8 @@ class SkyeTek(SimReader):
         lock_data: str = "ignored",
         classic_address: str = "block",
         swaps_password: bool = True,
+        matches_prefix: bool = False,
+        picotag_base: int = 0,
         **options: Any,
     ) -> None:
         super().__init__(field, **options)
@@ -85,6 +92,8 @@ class SkyeTek(SimReader):
         self.lock_data = lock_data
         self.classic_address = classic_address
         self.swaps_password = swaps_password
+        self.matches_prefix = matches_prefix
+        self.picotag_base = picotag_base
         self.has_antenna = True
         self.keys: dict[int, bytes] = {}
         self._factory = {
@@ -228,9 +237,9 @@ class SkyeTek(SimReader):
                 pass
             case stp.STORE_KEY | stp.LOAD_KEY:
                 raise Failure(stp.BAD_KEY_NUMBER)
-            case 0x0106:
+            case 0x0106 | 0x010D:
                 if request.data != b"\0":  # only the basic rate is simulated
-                    raise Failure(0x800B)
+                    raise Failure(0x800B if request.command == 0x0106 else 0x800C)
             case stp.REVIVE | 0x1405:  # no virtual tag can be revived, or pay
                 raise Failure
             case 0x1101:
@@ -322,7 +331,10 @@ class SkyeTek(SimReader):
     def _activate(self, request: Request, absent: int | None) -> VirtualTag:
         self._field_off()
         tags = finding.answering(self.field, self._families(request))
-        tags = [tag for tag in tags if request.tid in (None, tag.uid)]
+        if self.matches_prefix and request.tid and self._families(request) == ["epc_gen2"]:
+            tags = [tag for tag in tags if tag.uid.startswith(request.tid)][-1:]
+        else:
+            tags = [tag for tag in tags if request.tid in (None, tag.uid)]
         if len(tags) > 1:
             raise Failure(stp.COLLISION)
         if not tags or not finding.covers(request.tag_type, finding.type_of(tags[0])):
@@ -343,6 +355,13 @@ class SkyeTek(SimReader):
             tag = self._activate(request, stp.TAG_NOT_IN_FIELD)
         if tag not in self.field.reachable(type(tag)):
             raise Failure
+        if request.command in (stp.INITIALIZE_SECURE, stp.SETUP_SECURE):
+            self._check_secure_memory(request)
+            return None
+        if isinstance(tag, TagitTag):
+            return proprietary.on_tagit(self, tag, request)
+        if isinstance(tag, PicoTag):
+            return proprietary.on_picotag(self, tag, request)
         if isinstance(tag, Iso15693Tag):
             return vicinity.Vicinity(self, tag).run(request)
         if isinstance(tag, Gen2Tag):
@@ -352,6 +371,14 @@ class SkyeTek(SimReader):
         if isinstance(tag, iso14443a.Iso14443aTag):
             return Proximity(self, tag).run(request)
         raise Failure(stp.BAD_TAG_TYPE)
+
+    def _check_secure_memory(self, request: Request) -> None:
+        """Only the request's form: the vendor's crypto libraries are not simulated."""
+        if request.session is None or request.session != self.session:
+            raise Failure(stp.BAD_SESSION)
+        form = r"\(eo(eo)?b?\)" if request.command == stp.INITIALIZE_SECURE else r"\(oo?b?\)"
+        if not re.fullmatch(form, flatten(request.data)[0]):
+            raise Failure(stp.BAD_ENCODING)
 
     def _run_loop(self, request: Request) -> float:
         if not self._to_name and self.now >= self._loop_due:

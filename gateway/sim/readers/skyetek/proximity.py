@@ -47,6 +47,11 @@ class Proximity:
                         self._ack(iso14443a.two_step(field, bytes([classic.WRITE, block]), data))
             case stp.AUTHENTICATE if size == 16:
                 self._authenticate(request.address, request.data)
+            case stp.CREDIT | stp.DEBIT if size == 16:
+                code = classic.INCREMENT if request.command == stp.CREDIT else classic.DECREMENT
+                self._ack(classic.change_value(field, code, request.address, 1))
+                self._ack(classic.transfer(field, request.address))
+                return self._read(request.address)[:1]
             case _:
                 raise Failure(stp.BAD_TAG_TYPE)
         return None
