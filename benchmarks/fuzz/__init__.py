@@ -1,0 +1,1 @@
+"""Coverage-guided fuzzing of every decoder. The targets themselves do not need atheris."""
