@@ -97,8 +97,11 @@ class Gis(RawSlix):
         return [Exchange(self._frame(0xF4, b"\0"))]  # programmer mode
 
     def poll(self, finds_tag: bool) -> list[Exchange]:
-        shows = self.tag.uid[::-1] if finds_tag else b"\x01\xf1\xff"
-        return [Exchange(self._frame(0x20, b"\x05\x01\x00"), shows)]
+        shows = self.tag.uid[::-1] if finds_tag else b"\xff\x01\x01\xff"
+        return [Exchange(self._frame(0x20, b"\x25\x01\x00"), shows)]  # one slot
+
+    def poll_again(self) -> list[Exchange]:
+        return [Exchange(self._frame(0x20, b"\x05\x01\x00"), self.tag.uid[::-1])]
 
     def poll_every_family(self, finds_tag: bool) -> list[Exchange]:
         return [
@@ -132,7 +135,10 @@ class Tm001(RawSlix):
 
     def poll(self, finds_tag: bool) -> list[Exchange]:
         shows = _digits(self.tag.uid[::-1]) if finds_tag else b"[,40]"
-        return [Exchange(self._frame(0x14, b"\x06\x01\x00"), shows)]
+        return [Exchange(self._frame(0x14, b"\x26\x01\x00"), shows)]  # one slot
+
+    def poll_again(self) -> list[Exchange]:
+        return [Exchange(self._frame(0x14, b"\x06\x01\x00"), _digits(self.tag.uid[::-1]))]
 
     def poll_every_family(self, finds_tag: bool) -> list[Exchange]:
         return [

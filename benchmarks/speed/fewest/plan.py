@@ -25,7 +25,7 @@ class Cost(NamedTuple):
 
 
 class Plan(ABC):
-    """For one tag on one reader. A poll can find every tag of its family, not just the nearest."""
+    """For one tag on one reader."""
 
     driver: ClassVar[str]
     chip: ClassVar[Chip]
@@ -41,10 +41,11 @@ class Plan(ABC):
         return []
 
     @abstractmethod
-    def poll(self, finds_tag: bool) -> list[Exchange]: ...
+    def poll(self, finds_tag: bool) -> list[Exchange]:
+        """Of a field that was empty."""
 
     def poll_again(self) -> list[Exchange]:
-        """With the tag resting."""
+        """With the tag resting. It must find a second one, however weak."""
         return self.poll(finds_tag=True)
 
     def poll_every_family(self, finds_tag: bool) -> list[Exchange]:
