@@ -33,6 +33,7 @@ class Listening:
     arrivals only."""
 
     repeat_s: float | None = None  # it repeats a resting tag this often
+    one_at_a_time: bool = False  # it follows one tag, so none waits for its turn
     tells_removal: bool = False  # it reports Gone
     first_look_s: float = 0.0  # how long it takes to report a tag that was already there
     resends: bool = True  # False: what comes during the first look is an arrival all the same

@@ -10,6 +10,7 @@ from gateway.tags.model import Family, Inventory, Sighting
 
 SILENT_PERIODS = 2.5  # of a reader that repeats its tags
 REPORT_S = 0.05  # the longest that one tag's report keeps a slow line busy
+LONGEST_QUEUE_S = 120.0  # a stream of new tags looks like a round that never ends
 UNSURE_LOOK_S = 2.0  # how long unresolved collisions prolong the first look
 
 
@@ -127,10 +128,10 @@ class Presence:
         if style.repeat_s is None:
             return inf
         silence = max(SILENT_PERIODS * style.repeat_s, self._depart_s)
-        if stay.missed_since < self._rounds_since:
+        if style.one_at_a_time or stay.missed_since < self._rounds_since:
             return stay.missed_since + silence
         # While the reader is busy reporting others, this tag's turn may be yet to come.
-        queue = SILENT_PERIODS * REPORT_S * (len(self.stays) - 1)
+        queue = min(SILENT_PERIODS * REPORT_S * (len(self.stays) - 1), LONGEST_QUEUE_S)
         return min(self._last_heard, stay.missed_since + queue) + silence
 
     def _see(self, tag: Sighting, was_there: bool) -> list[Change]:

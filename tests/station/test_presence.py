@@ -1,5 +1,9 @@
 """When a tag has arrived or departed, on a clock that the test holds."""
 
+from math import ceil
+
+import pytest
+
 from gateway.readers.driver import Listening
 from gateway.readers.settings import ReaderSettings
 from gateway.station.presence import Presence
@@ -61,6 +65,16 @@ def test_a_round_over_a_thousand_tags_may_take_many_periods():
             if number % 100 == 0:
                 departed += told(presence.expire(now, style))
     assert departed == [("departed", 999)]
+
+
+@pytest.mark.parametrize(("one_at_a_time", "stay_s"), [(True, 0.75), (False, 120.75)])
+def test_a_stream_of_new_tags_does_not_hold_up_departures_for_ever(one_at_a_time, stay_s):
+    presence, style = fresh(), Listening(repeat_s=0.3, one_at_a_time=one_at_a_time)
+    for number in range(2000):
+        presence.heard(tag(number, number / 10), style)
+        if number % 100 == 99:
+            presence.expire(number / 10, style)
+    assert len(presence.stays) == ceil(stay_s * 10)
 
 
 def test_a_postcode_that_names_no_tag_does_not_depart_two():

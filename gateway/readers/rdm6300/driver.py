@@ -40,7 +40,9 @@ class Rdm6300(Driver[Rdm6300Settings]):
             "listen",
             self.operations,
             "RDM6300" if repeats else "ID-12LA or ID-20",
-            listening=Listening(REPEAT_S if repeats else None, first_look_s=FIRST_LOOK_S),
+            listening=Listening(
+                REPEAT_S if repeats else None, one_at_a_time=True, first_look_s=FIRST_LOOK_S
+            ),
         )
 
     def listen(self, deadline: float, waker: Waker) -> list[Report]:
