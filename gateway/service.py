@@ -12,7 +12,7 @@ from gateway.basics.supervisor import Supervisor
 from gateway.config.settings import Settings
 from gateway.mqtt.homeassistant.discovery import Discovery
 from gateway.mqtt.link import Link
-from gateway.mqtt.outbox import Outbox
+from gateway.mqtt.outbox import SAVE_AFTER_S, Outbox
 from gateway.mqtt.publisher import Publisher
 from gateway.mqtt.router import Router
 from gateway.mqtt.topics import Topics
@@ -94,7 +94,8 @@ class Service:
     def _keep_house(self, threads: list[threading.Thread]) -> bool:
         info_due = 0.0
         while not self._stopping:
-            self._waker.wait(TICK_S)
+            # An event that comes during the longer wait is on disk no later than any other.
+            self._waker.wait(TICK_S if self._outbox.has_work else TICK_S + SAVE_AFTER_S)
             self._outbox.sync()
             self._discovery.keep_house()
             if monotonic() >= info_due:

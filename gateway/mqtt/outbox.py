@@ -59,6 +59,10 @@ class Outbox:
         self._to_delete: set[str] = set()
         self._retry_at = -inf
 
+    @property
+    def has_work(self) -> bool:
+        return bool(self._unsaved or self._to_delete)
+
     def load(self) -> list[Entry]:
         """What an earlier process left, oldest first."""
         with suppress(OSError):

@@ -139,7 +139,8 @@ class Announcer:
             if (tag := self.open_for_ndef(sighting)) is None:
                 return None
             with closing(tag):
-                records = read_records(tag)
+                had_id = self.directory.recall(sighting.uid) is not None
+                records = read_records(tag, prove_empty=had_id)
         except BrokenMessage as error:
             log.debug(f"no NDEF message: {error}")
             self.directory.remember(sighting.uid, None)

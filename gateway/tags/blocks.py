@@ -32,6 +32,10 @@ class BlockTag(Tag, ABC):
     def fetch(self, first: int, count: int) -> list[Block]:
         """Exactly these blocks, fresh from the tag and unchecked, or a CommandError."""
 
+    def fetch_with_locks(self, first: int, count: int) -> list[Block]:
+        """As `fetch`, for a family that can be asked to show each block's lock with it."""
+        return self.fetch(first, count)
+
     @abstractmethod
     def store(self, block: int, data: bytes) -> None:
         """Sends one write. Raises NoAnswer or Refused unless the tag acknowledged it."""
@@ -45,7 +49,7 @@ class BlockTag(Tag, ABC):
 
     def locked_among(self, blocks: range) -> list[int] | None:
         """Fresh from the tag. None where it does not tell."""
-        found = self.fetch(blocks.start, len(blocks))
+        found = self.fetch_with_locks(blocks.start, len(blocks))
         if any(block.locked is None for block in found):
             return None
         return [number for number, block in zip(blocks, found, strict=True) if block.locked]
@@ -72,7 +76,7 @@ class BlockTag(Tag, ABC):
         spans = runs(self.layout.user) if block is None else [self.span(block, count)]
         found: dict[int, Block] = {}
         for span in spans:
-            found.update(zip(span, self.fetch(span.start, len(span)), strict=True))
+            found.update(zip(span, self.fetch_with_locks(span.start, len(span)), strict=True))
         return found
 
     def write(self, block: int, data: bytes) -> None:

@@ -28,6 +28,7 @@ class Command(IntEnum):
     IN_COMMUNICATE_THRU = 0x42
     IN_DESELECT = 0x44
     IN_LIST_PASSIVE_TARGET = 0x4A
+    IN_SELECT = 0x54
 
 
 @dataclass(frozen=True, slots=True)

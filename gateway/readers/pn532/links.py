@@ -12,6 +12,7 @@ from gateway.tags.model import Key, NoAnswer, Refused
 APDU_TIMEOUT_S = 5.0  # the longest frame waiting time that a card may ask for
 
 _READ, _WRITE_PAGE, _WRITE_BLOCK, _GET_VERSION = 0x30, 0xA2, 0xA0, b"\x60"
+_FAST_READ = 0x3A
 _DECREMENT, _INCREMENT, _TRANSFER = 0xC0, 0xC1, 0xB0
 _AUTHENTICATE = {"a": 0x60, "b": 0x61}
 _SECTOR_SELECT, _ACK = b"\xc2\xff", 0x0A
@@ -32,10 +33,12 @@ _FAULTS = {0x0D: "it is overheated", 0x2D: "its antenna draws too much current"}
 class CardLink(ValueLink):
     def __init__(self, chip: Chip) -> None:
         self._chip = chip
+        self._may_be_halted = False  # by the poll that found it, while it looked for a second
 
     def select(self, uid: bytes) -> None:
         fresh, self._chip.fresh = self._chip.fresh, None
-        if fresh is None or fresh.uid != uid:
+        self._may_be_halted = fresh is not None and fresh.uid == uid
+        if not self._may_be_halted:
             _find(self._chip, uid)
 
     def read(self, block: int) -> bytes:
@@ -49,20 +52,24 @@ class CardLink(ValueLink):
 
     def version(self) -> bytes:
         # InDataExchange would take this code for authentication.
-        version = _payload(self._chip.call(Command.IN_COMMUNICATE_THRU, _GET_VERSION))
+        version = self._pass_through(_GET_VERSION)
         if len(version) != 8:
             raise NoAnswer
         return version
 
+    def fast_read(self, first: int, count: int) -> bytes:
+        return self._pass_through(bytes([_FAST_READ, first, first + count - 1]))
+
     def select_sector(self, sector: int) -> None:
         """The first step is answered with four bits, which pass only without the CRC check."""
         chip = self._chip
+        self._wake()
         mode = chip.call(Command.READ_REGISTER, _RX_MODE)
         if len(mode) != 1:
             raise ReaderError("unreadable register value")
         try:
             chip.call(Command.WRITE_REGISTER, _RX_MODE + bytes([mode[0] & ~_CHECK_CRC]))
-            answer = _payload(chip.call(Command.IN_COMMUNICATE_THRU, _SECTOR_SELECT))
+            answer = self._pass_through(_SECTOR_SELECT)
             if [byte & 0x0F for byte in answer] != [_ACK]:
                 raise Refused
             status = chip.call(Command.IN_COMMUNICATE_THRU, bytes([sector, 0, 0, 0]))
@@ -81,7 +88,18 @@ class CardLink(ValueLink):
         self._exchange(bytes([code, block]) + abs(amount).to_bytes(4, "little"))
         self._exchange(bytes([_TRANSFER, block]))
 
+    def _pass_through(self, request: bytes) -> bytes:
+        self._wake()
+        return _payload(self._chip.call(Command.IN_COMMUNICATE_THRU, request))
+
+    def _wake(self) -> None:
+        """InDataExchange does this by itself, and InCommunicateThru does not."""
+        if self._may_be_halted:
+            self._may_be_halted = False
+            _payload(self._chip.call(Command.IN_SELECT, bytes([_TARGET])))
+
     def _exchange(self, request: bytes) -> bytes:
+        self._may_be_halted = False
         return _payload(self._chip.call(Command.IN_DATA_EXCHANGE, bytes([_TARGET]) + request))
 
 

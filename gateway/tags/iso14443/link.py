@@ -29,6 +29,10 @@ class TypeALink(ABC):
         """The 8 bytes of GET_VERSION, or None at once if this reader cannot send it."""
         return None
 
+    def fast_read(self, first: int, count: int) -> bytes | None:
+        """The pages of one FAST_READ, or None at once if this reader cannot send it."""
+        return None
+
     def select_sector(self, sector: int) -> None:
         """SECTOR_SELECT, for pages above 255."""
         raise NoAnswer

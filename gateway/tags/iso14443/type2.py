@@ -22,6 +22,8 @@ from gateway.tags.model import Block, NoAnswer, Refused, Sighting
 from gateway.tags.tag import Locking
 
 PAGES_PER_READ = 4
+# Fewer are not worth a try that a chip may refuse; the most fit a reader's short frame.
+FAST_READ_PAGES = range(10, 49)
 
 
 class Type2Tag(TypeATag):
@@ -32,6 +34,7 @@ class Type2Tag(TypeATag):
         self._presumed = presumed
         self._sector: int | None = 0  # None: not known
         self._has_turned = False
+        self._reads_fast = True
 
     @cached_property
     def chip(self) -> chips.Chip:
@@ -57,11 +60,11 @@ class Type2Tag(TypeATag):
             return {"chip": self.sighting.chip}
 
     def fetch(self, first: int, count: int) -> list[Block]:
-        """Takes one READ for four pages. It tells no locks, and so needs no chip type."""
+        """It tells no locks, and so needs no chip type."""
         pages: list[bytes] = []
         while len(pages) < count:
             page = first + len(pages)
-            found = self._read_from(page)
+            found = self._read_fast(page, count - len(pages)) or self._read_from(page)
             if not found:
                 raise self._unreadable(page)
             pages += found
@@ -186,6 +189,18 @@ class Type2Tag(TypeATag):
         if self.chip.name and not self.chip.auth0:
             return self.lost()  # it has no password, so it is at the edge of the field
         return _needs_password([page])
+
+    def _read_fast(self, page: int, count: int) -> list[bytes]:
+        """Nothing after any failure: READ then finds out why."""
+        count = min(count, FAST_READ_PAGES[-1], SECTOR_PAGES - page)
+        if not self._reads_fast or count not in FAST_READ_PAGES or self._sector != 0:
+            return []
+        with suppress(NoAnswer, Refused, ReaderError):
+            data = self.send(lambda: self._link.fast_read(page, count))
+            if data and len(data) == count * PAGE_SIZE:
+                return [data[at : at + PAGE_SIZE] for at in range(0, len(data), PAGE_SIZE)]
+        self._reads_fast = False
+        return []
 
     def _read_page(self, page: int) -> bytes | None:
         return next(iter(self._read_from(page)), None)

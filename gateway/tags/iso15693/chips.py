@@ -12,11 +12,12 @@ ST, NXP, INFINEON, TI, EM = 0x02, 0x04, 0x05, 0x07, 0x16
 class Chip:
     name: str | None = None
     block_size: int | None = 4
-    block_count: int | None = None  # given only where the tag does not tell, or tells wrongly
+    block_count: int | None = None  # where it is given, the tag is not asked
     user: range | None = None  # given only where some blocks are not user memory
     ends_in_counter: bool = False  # then its last block is not user memory
     has_system_info: bool = True
     has_read_multiple: bool = True
+    may_hide_blocks: bool = True  # behind a password, which only a read shows
     lockable: Container[int] = range(256)
 
 
@@ -33,8 +34,8 @@ def _st25dv(name: str) -> Chip:
 
 
 _ICODE = {
-    0x00: Chip("icode-sli"),
-    0x10: Chip("icode-slix"),
+    0x00: Chip("icode-sli", block_count=28, may_hide_blocks=False),
+    0x10: Chip("icode-slix", block_count=28, may_hide_blocks=False),
     0x08: Chip("icode-slix2", user=range(79)),  # block 79 is a counter
     0x18: Chip("icode-dna", ends_in_counter=True),  # or an NTAG 5, which has several sizes
 }

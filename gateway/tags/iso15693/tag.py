@@ -47,7 +47,7 @@ class Iso15693Tag(BlockTag):
         return None
 
     def find_layout(self) -> Layout:
-        told = self.system_info or SystemInfo()
+        told = (None if self.chip.block_count else self.system_info) or SystemInfo()
         self.chip = chips.by_ic_reference(self.uid, told.ic_reference) or self.chip
         self._reads_multiple &= self.chip.has_read_multiple
         self._block_size = self.chip.block_size or told.block_size
@@ -69,13 +69,21 @@ class Iso15693Tag(BlockTag):
             "ic_reference": told.ic_reference,
         }
 
-    def fetch(self, first: int, count: int) -> list[Block]:
+    def fetch(self, first: int, count: int, locks: bool = False) -> list[Block]:
         found: list[Block] = []
         while len(found) < count:
-            found += self._fetch_some(first + len(found), count - len(found))
+            found += self._fetch_some(first + len(found), count - len(found), locks)
         return found
 
+    def fetch_with_locks(self, first: int, count: int) -> list[Block]:
+        return self.fetch(first, count, locks=True)
+
     def locked_among(self, blocks: range) -> list[int] | None:
+        if len(blocks) > 1 and not self.chip.may_hide_blocks:
+            with suppress(NoAnswer, Refused, ReaderError):  # a fifth of the bytes of a read
+                told = self._link.lock_status(self.uid, blocks.start, len(blocks))
+                self.reached = True
+                return [number for number, is_locked in zip(blocks, told, strict=True) if is_locked]
         locked = super().locked_among(blocks)
         if locked is not None:
             return locked
@@ -178,15 +186,13 @@ class Iso15693Tag(BlockTag):
     def _ask_lock_status(self, block: int) -> bool:
         return self.ask(lambda: self._link.lock_status(self.uid, block, 1))[0]
 
-    def _fetch_some(self, first: int, count: int) -> list[Block]:
-        size = self._block_size
+    def _fetch_some(self, first: int, count: int, locks: bool) -> list[Block]:
+        size, status = self._block_size, locks and self._reads_status
         if count > 1 and size and self._reads_multiple:
-            count = min(count, self._link.most_answer_bytes // (size + 1), MOST_BLOCKS - first)
+            count = min(count, self._link.most_answer_bytes // (size + status), MOST_BLOCKS - first)
             try:
                 if count > 1:
-                    blocks = self._link.read_blocks(
-                        self.uid, first, count, size, self._reads_status
-                    )
+                    blocks = self._link.read_blocks(self.uid, first, count, size, status)
                     self.reached = True
                     return blocks
             except (NoAnswer, Refused, ReaderError):

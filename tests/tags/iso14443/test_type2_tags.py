@@ -307,3 +307,14 @@ def test_without_a_sak_a_card_is_tried_as_type_2():
     for chip in ("mifare-classic-1k", "iso14443-4a", "phone"):
         assert without_sak(make_tag(chip)).info() == {"chip": None}
         assert failure(without_sak(make_tag(chip)).read, 4)[0] == "unsupported"
+
+
+@pytest.mark.parametrize(("chip", "reads"), [("ntag213", 0), ("ntag203", 9)])
+def test_a_long_run_takes_one_fast_read_where_the_chip_has_it(chip, reads):
+    virtual = make_tag(chip)
+    virtual.memory[16:160] = pattern(36)
+    tag = opened(virtual)
+    assert b"".join(block.data for block in tag.fetch(4, 36)) == pattern(36)
+    sent = [request[5:-2].hex() for request in tag.port.requests]
+    assert sent.count("d4423a0427") == 1
+    assert sum(request.startswith("d4400130") for request in sent) == reads

@@ -183,3 +183,18 @@ def test_a_chip_that_gives_no_lock_status_with_a_read(outcome):
     else:
         opened(virtual, meddle=meddle).lock(0, 1)
     assert (virtual.memory[:8], virtual.locked) == (BLOCK * 2, set() if outcome else {0})
+
+
+def test_a_slix_is_written_with_one_look_at_its_locks_and_one_read_back():
+    sent = []
+    opened(make_tag("icode-slix"), meddle=sent.append).write(2, bytes(range(8)))
+    assert [request[:2].hex() for request in sent] == ["222c", "2221", "2221", "2223"]
+
+
+def test_a_slix_that_misses_the_question_for_its_locks_is_still_checked():
+    virtual = make_tag("icode-slix")
+    opened(virtual).lock(3, 1)
+    before = bytes(virtual.memory)
+    tag = opened(virtual, meddle=on({0x2C}, NoAnswer()))
+    assert failure(tag.write, 2, bytes(range(8)))[0] == "locked"
+    assert virtual.memory == before
