@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 JOBS ?= 4
 NEEDS := sh .ci/install-missing
 
-.PHONY: install uninstall demo test test-ha lint bench clean
+.PHONY: install uninstall demo test test-ha lint bench chaos fuzz clean
 
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
@@ -36,6 +36,18 @@ bench: $(VENV)/.test
 	$(NEEDS) bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
+chaos: $(VENV)/.test
+	$(NEEDS) test
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
+
+fuzz: .venv-fuzz/.built
+	.venv-fuzz/bin/python -m benchmarks.fuzz $(ARGS)
+
+.venv-fuzz/.built: pyproject.toml
+	$(PYTHON) -m venv .venv-fuzz
+	.venv-fuzz/bin/pip install --quiet --disable-pip-version-check --editable . atheris
+	touch $@
+
 install uninstall:
 	PYTHON=$(PYTHON) DESTDIR=$(DESTDIR) sh systemd/setup $@
 
@@ -49,4 +61,4 @@ $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	touch $@
 
 clean:
-	rm -rf .venv .venv-* .bench dist .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+	rm -rf .venv .venv-* .bench build dist .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
