@@ -102,6 +102,11 @@ def test_errors_are_results_with_status_1(rig, direct):
     assert run_cli(*send, "read", "count=x").stderr.startswith("read: bad_request: count:")
 
 
+def test_a_reader_that_cannot_read_says_so_of_the_command_that_was_typed(rig):
+    _, send = prepare(rig, True, "line")
+    assert "has no read command" in run_cli(*send, "read").stderr
+
+
 def test_the_map_numbers_blocks_across_the_gaps_in_user_memory(rig):
     reader, send = prepare(rig, True, "pn532")
     reader.put("mifare-classic-1k").set_block(8, b"in the 3rd secto")

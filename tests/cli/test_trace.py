@@ -46,7 +46,7 @@ def record(rig, setup, **settings):
 @pytest.mark.parametrize(
     ("setup", "chip"),
     [
-        *((setup, "icode-slix") for setup in ("puk", "ppt8800", "gis", "skyetek", "tm001")),
+        *((setup, "icode-slix") for setup in ("puk", "ppt8800", "gis", "skyetek", "tm001-2007")),
         ("pn532", "ntag213"),
     ],
 )

@@ -75,6 +75,7 @@ class Replay(Port):
 
     It runs faster than the recording did, and a driver's timers then fire at other points. So
     exchanges that only repeat earlier ones may be left out, and may be asked for once more.
+    A test cannot know how many polls came before a command, so a new request may skip ahead.
     """
 
     def __init__(self, path, reader, connection=0):
@@ -136,7 +137,7 @@ class Replay(Port):
                 self._played += [self._ahead.popleft() for _ in range(skipped + 1)]
                 self._repeats = 0
                 return exchange
-            if exchange.content not in known or (earlier and skipped >= LOOK_AHEAD):
+            if earlier and (exchange.content not in known or skipped >= LOOK_AHEAD):
                 break
         expected = self._ahead[0].request if self._ahead else b""
         expected = expected.hex(" ") if isinstance(expected, bytes) else expected

@@ -37,9 +37,11 @@ def clear_topics(settings: Settings) -> None:
 
 def _retained(client: Client, *filters: str) -> dict[str, bytes]:
     client.subscribe(*filters)
-    found, until = {}, monotonic() + QUIET_S
-    while (left := until - monotonic()) > 0:
-        for message in client.receive(left):
-            if message.retained:
-                found[message.topic], until = message.payload, monotonic() + QUIET_S
-    return found
+    found: dict[str, bytes] = {}
+    until = monotonic() + QUIET_S
+    while True:  # it looks before it gives up, since a busy machine can oversleep
+        if news := {m.topic: m.payload for m in client.receive(QUIET_S) if m.retained}:
+            found |= news
+            until = monotonic() + QUIET_S
+        elif monotonic() >= until:
+            return found

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
-from gateway.basics.errors import CommandError
+from gateway.basics.errors import Code, CommandError
 from gateway.cli import display
 from gateway.cli.display import Payload
 from gateway.cli.sending.route import Route
@@ -55,7 +55,8 @@ def read_memory(route: Route, fields: Mapping[str, object], progress_to: Console
     shared = {key: value for key, value in fields.items() if key not in _OF_THE_FIRST}
     info = route.ask("info", shared)
     if info.get("status") != "ok":
-        memory.add(info)
+        has_no_info = info.get("error", {}).get("code") == Code.UNSUPPORTED
+        memory.add(route.ask("read", fields) if has_no_info else info)
         return memory
     # Every chunk names the tag, and none waits: the map is of one tag, in one visit.
     shared |= {"uid": info["uid"], "wait_s": 0}
