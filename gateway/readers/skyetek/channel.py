@@ -13,7 +13,9 @@ from gateway.readers.skyetek.frames import Frame, Reply, Request
 from gateway.readers.skyetek.parameters import PARAMETERS, Parameter
 from gateway.readers.skyetek.ports import HidReports, Spaced
 from gateway.readers.skyetek.settings import SkyeTekSettings
-from gateway.readers.wire import SETTLE_S, Decoder, Marker, Wire
+from gateway.readers.wire import SETTLE_S, Decoder, Wire
+
+MOST_REPORTS = 20_000  # an inventory with more than this will never end
 
 # The only parameter of two bytes, so its reply is like no other.
 _PROBE = PARAMETERS["product_code"].read()
@@ -45,12 +47,10 @@ class Channel:
 
     def address(self, reader_id: bytes | None) -> None:
         self._reader_id = reader_id
-        self.wire.marker = Marker(self._encode(_PROBE), partial(self._fits, _PROBE), self.timeout)
 
     def exchange(self, request: Request, extra_s: float = 0.0) -> Reply:
         """The first reply, whatever it says."""
-        if self._is_ascii and not self.wire.in_step:
-            self._realign()
+        self._get_in_step()
         if Flag.RF in request.flags and request.command == Command.SELECT_TAG:
             self._holding_field = request
         data = self._encode(request)
@@ -80,7 +80,8 @@ class Channel:
 
     def end_loop(self) -> None:
         """Does no harm if none is running."""
-        reply = self.exchange(_PROBE)
+        self._get_in_step()
+        reply = self._read(self._probe())
         if is_general_error(reply.code):
             self.wire.in_step = False
             raise refusal(reply)
@@ -91,6 +92,33 @@ class Channel:
             self.ask(replace(held, flags=Flag.NONE, session=None))
             self._holding_field = None
 
+    def endless(self) -> ReaderError:
+        self.wire.in_step = False
+        return ReaderError("the inventory does not end")
+
+    def _get_in_step(self) -> None:
+        """A reader answers in order, so all that comes before the probe's reply is late."""
+        if not self.wire.in_step:
+            if self._is_ascii:
+                self._realign()
+            self._probe()
+            self.wire.resynchronise()
+
+    def _probe(self) -> Frame:
+        """Its reply may wait behind an inventory of many seconds that was given up."""
+        wire = self.wire
+        wire.listen(0)
+        wire.send(self._encode(_PROBE))
+        for _ in range(MOST_REPORTS):
+            frame = wire.reply(self._shows_life, self.timeout)
+            if frame.code != Command.SELECT_TAG:
+                return frame
+            self._on_frame(frame)
+        raise self.endless()
+
+    def _shows_life(self, frame: Frame) -> bool:
+        return frame.code == Command.SELECT_TAG or self._fits(_PROBE, frame)
+
     def _realign(self) -> None:
         """A CR both opens and closes an ASCII request. After a lost one the reader has the two
         the wrong way round, and stays so until it gets an odd one."""
@@ -98,8 +126,7 @@ class Channel:
         wire.listen(0)
         heard_at = wire.heard_at
         try:
-            wire.send(self._encode(_PROBE))
-            if not is_general_error(wire.reply(partial(self._fits, _PROBE), self.timeout).code):
+            if not is_general_error(self._probe().code):
                 return
         except ReaderError:
             if wire.heard_at == heard_at:

@@ -6,14 +6,13 @@ from time import monotonic
 
 from gateway.basics.errors import ReaderError
 from gateway.readers.skyetek import tag_types
-from gateway.readers.skyetek.channel import Channel, refusal
+from gateway.readers.skyetek.channel import MOST_REPORTS, Channel, refusal
 from gateway.readers.skyetek.codes import FAILED, Command, Flag, Status
 from gateway.readers.skyetek.frames import Reply, Request
 from gateway.readers.skyetek.settings import SkyeTekSettings
 from gateway.tags.model import Family, Inventory, Sighting
 
 PROBE_S = 1.5  # how often a loop over an empty field must show that it still runs
-_MOST_REPORTS = 20_000  # an inventory with more than this will never end
 _AFTER_TROUBLE_S = 0.25  # how long an inventory may take to go on after an error on the air
 _EMPTY_AFTER = 3  # repeat periods of silence
 _NEWCOMERS_PER_PERIOD = 8  # newcomers prolong a round only while they come faster than this
@@ -58,7 +57,7 @@ class Scanner:
         tags: dict[bytes | str, Sighting] = {}
         noise, troubled = channel.wire.noise, False
         reply = channel.exchange(self.request)
-        for _ in range(_MOST_REPORTS):
+        for _ in range(MOST_REPORTS):
             if reply.code == Status.LOOP_EXITED:
                 return None
             if reply.code in _ENDS:
@@ -79,8 +78,7 @@ class Scanner:
             else:
                 raise refusal(reply)
         else:
-            channel.wire.in_step = False
-            raise ReaderError("the inventory does not end")
+            raise channel.endless()
         unsure = troubled or channel.wire.noise != noise  # the noise may have been a tag
         return Inventory(list(tags.values()), set(self._families) if unsure else set())
 
@@ -172,7 +170,7 @@ class Loop:
                 self._reports.append(seen)
 
     def _count(self, key: bytes | str) -> None:
-        if key in self.named or len(self.named) >= _MOST_REPORTS:
+        if key in self.named or len(self.named) >= MOST_REPORTS:
             return
         self.named.add(key)
         now, periods = monotonic(), 1 + len(self.named) / _NEWCOMERS_PER_PERIOD

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from gateway.basics.errors import ReaderError
+from gateway.readers.skyetek.frames import encode_ascii
 from gateway.sim.tags import make_tag
 from gateway.tags.model import Family
 from tests.readers.skyetek import examples as vendor
@@ -87,6 +88,28 @@ def test_no_fault_passes_for_an_empty_field(bench, framing):
     rig.sim.has_antenna = False
     with pytest.raises(ReaderError, match="no antenna detected"):
         rig.driver.inventory()
+
+
+@pytest.mark.parametrize("framing", ["binary", "ascii"])
+def test_a_long_inventory_that_nobody_waits_for_is_no_dead_reader(bench, framing):
+    """It lasts longer than a reply may take: 2 s in binary."""
+    tags = [make_tag("monza-r6") for _ in range(330)]
+    rig = bench(*tags, paced=True, connect=False, framing=framing, families=["epc_gen2"])
+    abandoned = vendor.INVENTORY if framing == "binary" else encode_ascii(vendor.INVENTORY[3:-2])
+
+    def abandon_an_inventory():
+        rig.host.clear_traffic()
+        rig.port.write(abandoned)
+        wait_until(lambda: any(entry.direction == "from_reader" for entry in rig.host.traffic))
+        rig.field.clear()
+
+    abandon_an_inventory()  # an earlier process did
+    rig.driver.connect()
+    for tag in tags:
+        rig.field.add(tag)
+    abandon_an_inventory()
+    rig.driver.wire.in_step = False  # as after a failed poll
+    assert rig.uids() == []
 
 
 def test_an_ascii_reader_that_holds_half_a_request_is_put_right(bench):
