@@ -52,6 +52,7 @@ class Gis(Driver[GisSettings]):
         self._offered: tuple[Family, ...] = ()
         self._families: tuple[Family, ...] = ()
         self._reader_mode: ReaderMode | None = None
+        self._commanding = False
         # When polled: the count of noise at which the device was last known to be in its mode.
         self._noise_when_set_up: int | None = None
 
@@ -106,7 +107,7 @@ class Gis(Driver[GisSettings]):
         try:
             self.antenna.restore()
             if Family.ISO15693 in self._families:
-                found.add(self.iso15693.inventory(self.settings.afi))
+                found.add(self.iso15693.inventory(self.settings.afi, quick=not self._commanding))
             if Family.ISO14443A in self._families:
                 found.add(self.type_a.inventory())
             if Family.ISO14443B in self._families:
@@ -138,9 +139,11 @@ class Gis(Driver[GisSettings]):
     @contextmanager
     def commanding(self) -> Iterator[None]:
         """Reader mode is left only on the way to a tag, so that an output costs no record."""
+        self._commanding = True
         try:
             yield
         finally:
+            self._commanding = False
             if self._reader_mode:
                 # A failure here is met again, and raised, by the next `tend`.
                 with suppress(ReaderError, PortError):

@@ -14,13 +14,15 @@ _SLOTS = 16
 _FOUND, _NO_TRANSPONDER = 0, 1  # in the low half of a slot's first byte
 _FOUND_BYTES = 11
 _GARBLED = (Status.COLLISION, Status.DAMAGED_ON_AIR)
-_MASK_REFUSED = (Status.BAD_LENGTH, *LACKING)
+_REFUSED = (Status.BAD_LENGTH, *LACKING)
 
 
 class GisIso15693(AirLink):
     def __init__(self, channel: Channel, high_rate: bool) -> None:
         super().__init__(TWO_SUBCARRIERS | (HIGH_RATE if high_rate else 0))
         self._channel = channel
+        self._was_empty = False
+        self._refuses_one_slot = False
 
     def transceive(self, request: bytes) -> bytes:
         reply = self._channel.to_tag(Command.ISO15693, request)
@@ -28,7 +30,33 @@ class GisIso15693(AirLink):
             raise NoAnswer
         return reply[1:]
 
-    def inventory(self, afi: int | None) -> Inventory:
+    def inventory(self, afi: int | None, quick: bool = False) -> Inventory:
+        """A `quick` one tries a single slot on a field that was empty.
+
+        A strong tag may then hide a weak one until the next poll, which has 16 slots again.
+        """
+        was_empty, self._was_empty = self._was_empty, False
+        found = self._glance(afi) if quick and was_empty and not self._refuses_one_slot else None
+        found = self._search(afi) if found is None else found
+        self._was_empty = not (found.tags or found.unsure)
+        return found
+
+    def _glance(self, afi: int | None) -> Inventory | None:
+        """None if one slot does not settle it."""
+        request = self.inventory_request(Mask(), afi, one_slot=True)
+        reply = self._channel.ask(Command.ISO15693, request)
+        if reply.status in _REFUSED:
+            found = self._search(afi)  # raises if the reader refuses everything just now
+            self._refuses_one_slot = True
+            return found
+        if reply.status is not Status.OK or not reply.blocks or len(reply.blocks) != 1:
+            return None
+        heard = _slot(reply.blocks[0])
+        if heard is Slot.COLLISION:
+            return None
+        return Inventory([heard] if isinstance(heard, Sighting) else [])
+
+    def _search(self, afi: int | None) -> Inventory:
         gave_up = False
 
         def poll(mask: Mask) -> list[Sighting | Slot]:
@@ -51,7 +79,7 @@ class GisIso15693(AirLink):
     def _ask_slots(self, mask: Mask, afi: int | None) -> list[Sighting | Slot] | None:
         """None if the reader refuses the mask, or tells only of trouble on the air."""
         reply = self._channel.ask(Command.ISO15693, self.inventory_request(mask, afi))
-        if reply.status in _GARBLED or (mask.bits and reply.status in _MASK_REFUSED):
+        if reply.status in _GARBLED or (mask.bits and reply.status in _REFUSED):
             return None
         if reply.status is not Status.OK:
             checked(Command.ISO15693, reply)

@@ -86,6 +86,7 @@ class ReaderMode:
         first_look_s = FIRST_LOOK_S if self._repeat_s is None else self._repeat_s + SCAN_S
         return Listening(
             repeat_s=self._repeat_s,
+            one_at_a_time=True,
             tells_removal=bool(self._shape.postcode),
             first_look_s=0.0 if is_empty or named else first_look_s,
             resends=not is_empty,

@@ -21,6 +21,7 @@ INVENTORY = "02 01 20 03 05 01 00"
 SLOTS = "02 01 00 ff 0101 0111 0121 0131 0141 0151 0161 0171 0181 0191 01a1 01b1 01c1"
 ONE_TAG = f"{SLOTS} 0b d0 00 00 {AIR} 01e1 01f1 ff"
 NO_TAG = f"{SLOTS} 01d1 01e1 01f1 ff"
+ONE_SLOT, IN_ONE_SLOT = "02 01 20 03 25 01 00", f"02 01 00 ff 0b 00 00 00 {AIR} ff"
 BLOCKS = [Block(b"UUUU"), Block(b"0001"), Block(b"0000")]
 
 # Request, reply, the driver's call, and its result.
@@ -144,10 +145,16 @@ def test_driver_inventory():
     assert link.inventory(None).tags == []
 
 
+def test_a_reader_that_refuses_one_slot_is_not_asked_again():
+    driver = scripted(INVENTORY, NO_TAG, ONE_SLOT, NAK, INVENTORY, NO_TAG, INVENTORY, ONE_TAG)
+    assert [len(driver.iso15693.inventory(None, quick=True).tags) for _ in range(3)] == [0, 0, 1]
+    assert driver.port.finished
+
+
 def test_simulator_inventories_and_stay_quiet():
     assert_answers(
         [make_tag("tagit-hf-i-plus", UID)],
-        *("02 01 20 03 25 01 00", f"02 01 00 ff 0b 00 00 00 {AIR} ff"),
+        *(ONE_SLOT, IN_ONE_SLOT),
         *(INVENTORY, ONE_TAG),
         *(f"02 01 20 0a 21 02 {AIR}", "02 01 00 01 01"),
         *(INVENTORY, NO_TAG),
@@ -261,11 +268,11 @@ def test_driver_connects_and_polls():
         *("02 01 f4 01 00", ACK),
         *("02 01 f8 00", "02 01 00 04 01 02 03 04"),
         *("02 01 f5 01 00", ACK, "02 01 f5 01 01", ACK),
-        *(INVENTORY, NO_TAG, INVENTORY, ONE_TAG),
+        *(INVENTORY, NO_TAG, ONE_SLOT, IN_ONE_SLOT, INVENTORY, ONE_TAG),
     )
     identity = driver.connect()
     assert (identity.model, identity.firmware, identity.serial) == ("TS-HRW3x", "36", "01020304")
-    assert [len(driver.inventory().tags) for _ in range(2)] == [0, 1]
+    assert [len(driver.inventory().tags) for _ in range(3)] == [0, 1, 1]
     assert driver.port.finished
 
 

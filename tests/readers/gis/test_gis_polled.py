@@ -66,6 +66,23 @@ def test_address_afi_and_families(bench):
     assert rig.uids() == [wanted.uid]
 
 
+def test_two_tags_that_enter_an_empty_field_together_are_both_found(bench):
+    rig = bench()
+    assert rig.uids() == []
+    tags = [rig.field.add(make_tag("icode-slix")) for _ in range(2)]
+    assert rig.uids() == uids(tags)
+
+
+def test_a_command_never_trusts_one_slot_in_which_a_strong_tag_can_hide_a_weak_one(bench):
+    rig = bench(families="iso15693")
+    rig.uids()
+    rig.host.clear_traffic()
+    rig.uids()
+    with rig.driver.commanding():
+        rig.uids()
+    assert [request[1] for request in rig.requests()] == [0x25, 0x05]
+
+
 def test_a_hundred_colliding_tags(bench):
     tags = [make_tag("icode-slix", f"E0040150{n:02X}02FFFF") for n in range(100)]
     assert bench(*tags).uids() == uids(tags)
