@@ -25,14 +25,20 @@ def idle() -> Iterator[Row]:
     with Rig() as rig:
         shares = _idle_shares(rig, _start_contenders(rig))
     yield at_most("Listening", 0.0005, shares[SERVICE], percent, beside_peers(shares, percent))
+    every, one = _polling_shares(one_family=False), _polling_shares(one_family=True)
+    for driver, share in every.items():
+        beside = f"one family: {percent(one[driver])}"
+        yield at_most(f"Polling `{driver}`, all families", 0.01, share, percent, beside)
+
+
+def _polling_shares(one_family: bool) -> dict[str, float]:
     with Rig() as rig:
         programs = {}
-        for driver in (plan.driver for plan in PLANS):
-            programs[driver], _ = rig.start_gateway(
-                {"door": rig.add_reader(driver, driver)}, driver
-            )
-        for driver, share in _idle_shares(rig, programs).items():
-            yield at_most(f"Polling `{driver}`, all families", 0.01, share, percent)
+        for plan in PLANS:
+            reader = rig.add_reader(plan.driver, plan.driver)
+            reader |= {"families": [plan.family]} if one_family else {}
+            programs[plan.driver], _ = rig.start_gateway({"door": reader}, plan.driver)
+        return _idle_shares(rig, programs)
 
 
 def _idle_shares(rig: Rig, programs: dict[K, Program]) -> dict[K, float]:

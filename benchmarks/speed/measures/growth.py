@@ -56,4 +56,8 @@ def _tags(count: int) -> Costs:
 
 def _backlog(count: int) -> Costs:
     done = drain(count)
-    return {"start to the last event": (done.seconds, secs), "peak memory": (done.peak_bytes, mib)}
+    return {
+        "start to the last event": (done.seconds, secs),
+        "CPU until then": (done.cpu_seconds, secs),
+        "peak memory": (done.peak_bytes, mib),
+    }

@@ -62,10 +62,10 @@ def _in_turn() -> Iterator[Line]:
 
 def _whole(inbox: Subscriber) -> list[tuple[float, bytes]]:
     """mqtt-io publishes whatever bytes it finds, so a line has come when its last piece has."""
-    whole, pieces = [], b""
+    whole, pieces = list[tuple[float, bytes]](), b""
     for message in inbox.messages:
-        pieces += message.payload
-        if pieces.endswith((b"\n", b"}")):
-            whole.append((message.at, pieces))
-            pieces = b""
+        *lines, pieces = (pieces + message.payload).split(b"\n")
+        if pieces.endswith(b"}"):  # the service's event
+            lines, pieces = [pieces], b""
+        whole += ((message.at, line) for line in lines)
     return whole

@@ -21,6 +21,7 @@ _CHUNK = 10_000
 
 class Drain(NamedTuple):
     seconds: float
+    cpu_seconds: float
     peak_bytes: int
     in_order: int
     fresh: Delivered
@@ -29,7 +30,8 @@ class Drain(NamedTuple):
 def measure() -> Iterator[Row]:
     done = drain(BACKLOG)
     case = f"Start to the last of {BACKLOG:,} late events"
-    yield at_most(case, 30, done.seconds, secs, f"peak {mib(done.peak_bytes)}")
+    beside = f"{secs(done.cpu_seconds)} of CPU, {mib(done.peak_bytes)}"
+    yield at_most(case, 30, done.seconds, secs, beside)
     yield Row(
         "Late events in order", f"{BACKLOG:,}", f"{done.in_order:,}", done.in_order == BACKLOG
     )
@@ -52,10 +54,10 @@ def drain(backlog: int) -> Drain:
             lines = steady_lines(["door"], FRESH_RATE, 1, first=backlog + len(written))
             written |= rig.ask(Bank.print_lines, lines)
         rig.receive(STRAGGLERS_S, until=lambda: len(fresh.messages) >= len(written))
-        peak = program.peak_bytes
+        cpu, peak = program.cpu_seconds, program.peak_bytes
     in_order = sum(m.fields["uid"] == printed_uid(n) for n, m in enumerate(late.messages))
     seconds = late.messages[-1].at - program.started_at
-    return Drain(seconds, peak, in_order, Delivered(written, fresh.messages))
+    return Drain(seconds, cpu, peak, in_order, Delivered(written, fresh.messages))
 
 
 def _fill(rig: Rig, readers: dict[str, Settings], backlog: int) -> None:
@@ -64,7 +66,7 @@ def _fill(rig: Rig, readers: dict[str, Settings], backlog: int) -> None:
     for first in range(0, backlog, _CHUNK):
         numbers = range(first, min(first + _CHUNK, backlog))
         rig.ask(Bank.flood, "flood", numbers)
-        _wait_for_rows(rig.folder / f"{GATEWAY}-state/outbox.sqlite3", numbers.stop)
+        _wait_for_rows(rig.folder / "state" / GATEWAY / "outbox.sqlite3", numbers.stop)
     program.stop()
 
 

@@ -77,7 +77,7 @@ class Rig:
 
     def launch_gateway(self, readers: Mapping[str, Settings], gateway: str = GATEWAY) -> Program:
         tables: dict[str, Settings] = {
-            "gateway": {"id": gateway, "state_dir": f"{gateway}-state"},
+            "gateway": {"id": gateway, "state_dir": "state"},
             "mqtt": {"port": self.broker_port},
             **{f"readers.{name}": settings for name, settings in readers.items()},
         }
