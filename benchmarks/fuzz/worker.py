@@ -42,7 +42,13 @@ def fuzz(name: str, seconds: float, folder: Path) -> None:
             print(f"{name:16} {inputs:>11,} inputs, {len(shortest)} findings", flush=True)
             os._exit(1 if shortest else 0)
 
-    options = ["-max_len=1024", f"-timeout={HANG_S}", f"-artifact_prefix={folder}/finding-"]
+    options = [
+        "-max_len=1024",
+        "-len_control=20",
+        "-entropic_scale_per_exec_time=1",
+        f"-timeout={HANG_S}",
+        f"-artifact_prefix={folder}/finding-",
+    ]
     atheris.Setup([name, str(corpus), *options], run)
     atheris.Fuzz()
 

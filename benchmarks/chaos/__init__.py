@@ -1,0 +1,1 @@
+"""The real process under random faults, judged against what the simulators really did."""
