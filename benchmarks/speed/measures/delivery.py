@@ -1,6 +1,6 @@
 """Printed lines, held against the events that came of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import median
 
 from benchmarks.speed.report import Row, at_most, ms, p99
@@ -18,15 +18,16 @@ def steady_lines(readers: Sequence[str], rate: int, seconds: float, first: int =
 
 
 class Delivered:
-    def __init__(self, written: dict[str, float], events: Iterable[Message]) -> None:
+    def __init__(self, written: dict[str, float], events: Sequence[Message]) -> None:
         heard = [(event.fields["uid"], event.at) for event in events]
         self._latencies = {uid: at - written[uid] for uid, at in heard}
         self._sent = len(written)
         self._lost = len(written) - len(self._latencies)
+        self._late = sum(event.topic.endswith("/late") for event in events)
         self._repeated = len(heard) - len(self._latencies)
 
     def completeness(self, case: str, beside: str = "") -> Row:
-        measured = f"{self._lost:,} lost and {self._repeated:,} repeated, of {self._sent:,}"
+        measured = f"{self._lost:,} lost, {self._late:,} late, {self._repeated:,} repeated of {self._sent:,}"
         return Row(case, "none lost", measured, not (self._lost or self._repeated), beside)
 
     def punctuality(self, case: str) -> Row:

@@ -22,7 +22,7 @@ def measure() -> Iterator[Row]:
             names += own
         written = rig.ask(Bank.print_lines, steady_lines(names, RATE, SECONDS))
         rig.receive(STRAGGLERS_S, lambda: sum(len(c.messages) for c in consumers) >= len(written))
-    delivered = Delivered(written, (event for each in consumers for event in each.messages))
+    delivered = Delivered(written, [event for each in consumers for event in each.messages])
     shares = ", ".join(f"{len(consumer.messages):,}" for consumer in consumers)
     case = f"{RATE:,} events a second from {len(names)} readers, to {CONSUMERS} consumers"
     yield delivered.completeness(case, f"each consumer: {shares}")

@@ -12,7 +12,7 @@ READERS, RATE, SECONDS, BAUD = 64, 2000, 60, 115200
 
 def measure() -> Iterator[Row]:
     with Rig() as rig:
-        events = rig.subscribe(f"{ROOT}/+/event")
+        events = rig.subscribe(f"{ROOT}/+/event/#")
         names = [f"door{n}" for n in range(READERS)]
         readers = {n: rig.add_reader(n, "line", baud=BAUD) | {"baud": BAUD} for n in names}
         program, _ = rig.start_gateway(readers)
@@ -26,5 +26,5 @@ def measure() -> Iterator[Row]:
         f"Events a second from {READERS} readers", f"{RATE:,}", f"{rate:,.0f}", rate >= RATE, beside
     )
     delivered = Delivered(written, events.messages)
-    yield delivered.completeness(f"Events on `event` in {SECONDS} s")
+    yield delivered.completeness(f"Events in {SECONDS} s")
     yield delivered.punctuality("Line to event, p99")

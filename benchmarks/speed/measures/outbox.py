@@ -45,7 +45,7 @@ def drain(backlog: int) -> Drain:
         readers = {"flood": rig.add_reader("flood", "line", paced=False)}
         _fill(rig, readers, backlog)
         rig.start_broker()
-        late, fresh = (rig.subscribe(f"{ROOT}/{t}") for t in ("flood/event/late", "door/event"))
+        late, fresh = (rig.subscribe(f"{ROOT}/{t}") for t in ("flood/event/late", "door/event/#"))
         program, _ = rig.start_gateway({"door": rig.add_reader("door", "line"), **readers})
         written: dict[str, float] = {}
         heard = -1

@@ -30,11 +30,16 @@ def node_red_script() -> Path:
     if not script.exists():
         folder.mkdir(parents=True, exist_ok=True)
         options = "--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"
-        _run("npm", "install", "--prefix", folder, *options, *_NODE_PACKAGES)
+        _run(
+            "npm",
+            "install",
+            "--prefix",
+            folder,
+            *options,
+            "node-red@4",
+            "node-red-node-serialport@2",
+        )
     return script
-
-
-_NODE_PACKAGES = "node-red@4", "node-red-node-serialport@2"
 
 
 def _pip_install(venv: Path, *wanted: str) -> None:
