@@ -166,7 +166,10 @@ class SkyeTek(Driver[SkyeTekSettings]):
             return inf
         self.wire.listen(0)  # reports that are waiting show that the round goes on
         if monotonic() >= loop.restart_at():
-            self._stop_loop()
+            if loop.running:
+                loop.stop()
+                if loop.lacks_tags:
+                    self.inventory()  # unlike a round, it has an end
             self._forget_chips(loop.named)
             self._restore_set_up()
             loop.start()

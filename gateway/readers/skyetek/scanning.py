@@ -100,7 +100,7 @@ class Loop:
         self._request = replace(scanner.request, flags=Flag.INVENTORY | Flag.LOOP)
         self._repeat_s = repeat_s
         self._reports: list[Sighting] = []
-        self._named_before: set[bytes | str] = set()
+        self._expected: set[bytes | str] = set()  # named before, and not known to have left
         self._noise = channel.wire.noise
         self._started_at = self._news_at = self._busy_at = -inf
         channel.unprompted = self._on_reply
@@ -108,6 +108,11 @@ class Loop:
     @property
     def has_reports(self) -> bool:
         return bool(self._reports)
+
+    @property
+    def lacks_tags(self) -> bool:
+        """Either they have left, or a pause or a reboot cut the round short."""
+        return not self._expected <= self.named
 
     def take_reports(self) -> list[Sighting]:
         reports, self._reports = self._reports, []
@@ -123,9 +128,9 @@ class Loop:
         self.named.update(tag.key for tag in found.tags)
 
     def note(self, found: Inventory) -> None:
-        """A command's look at the field. Under many commands the loop itself hardly runs."""
+        """An inventory between two rounds. Under many commands the loop itself hardly runs."""
         self._reports += found.tags
-        self.named.update(tag.key for tag in found.tags)
+        self._expected, self.named = set(), {tag.key for tag in found.tags}
         if found.tags:
             self._busy_at = monotonic()
 
@@ -144,7 +149,8 @@ class Loop:
         if reply.code != Status.LOOP_ENTERED:
             raise refusal(reply)
         self.running = True
-        self._named_before, self.named = self.named, set()
+        self._expected |= self.named
+        self.named = set()
         self._started_at = self._news_at = monotonic()
 
     def stop(self) -> None:
@@ -174,5 +180,5 @@ class Loop:
             return
         self.named.add(key)
         now, periods = monotonic(), 1 + len(self.named) / _NEWCOMERS_PER_PERIOD
-        if key in self._named_before or now < self._started_at + periods * self._repeat_s:
+        if key in self._expected or now < self._started_at + periods * self._repeat_s:
             self._news_at = now

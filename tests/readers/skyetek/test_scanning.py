@@ -180,6 +180,20 @@ def test_no_search_after_a_reboot_runs_on_another_antenna_or_power(bench, mode):
     assert rig.sim.parameters == set_up
 
 
+def test_tags_that_a_cut_round_did_not_reach_are_still_reported(bench):
+    tags = [make_tag("monza-r6") for _ in range(200)]
+    rig = bench(*tags, mode="loop", families=["epc_gen2"])
+    rig.hear(lambda heard: len(heard) >= len(tags))  # the inventory on connecting
+
+    def cut_every_round_short(heard):
+        if heard and rig.sim.looping:
+            rig.host.reboot()
+        assert heard.count(tags[0].uid) < 3 or tags[-1].uid in heard  # or it would depart
+        return heard.count(tags[-1].uid) >= 2
+
+    rig.hear(cut_every_round_short)
+
+
 def test_a_stream_of_newcomers_does_not_make_a_resting_tag_depart(rig):
     reader = rig.run("skyetek-loop", families=["epc_gen2"])
     resting = reader.present("monza-r6")
