@@ -34,6 +34,14 @@ def run(setups: Sequence[Any], events: int, seed: int, folder: Path) -> Ledger:
     """`setups` are those of the behaviour suite."""
     named = {setup.id.replace("-", "_"): setup for setup in setups}
     ledger = Ledger({name: traits_of(setup) for name, setup in named.items()})
+    try:
+        _run(named, ledger, events, seed, folder)
+    except (TimeoutError, ChildProcessError) as error:
+        ledger.crashes.append(f"the run ended early: {error}")
+    return ledger
+
+
+def _run(named: dict[str, Any], ledger: Ledger, events: int, seed: int, folder: Path) -> None:
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
         relay = stack.enter_context(Relay(broker.port))
@@ -58,7 +66,6 @@ def run(setups: Sequence[Any], events: int, seed: int, folder: Path) -> Ledger:
             finished.result()
         _await_the_rest(ledger, subscriber)
         gateway.check()
-    return ledger
 
 
 def _host(folder: Path, setup: Any) -> PtyHost:
@@ -111,10 +118,15 @@ def _make_trouble(
                     lane.result()
 
     def strike_until(until_events: float, faults: Sequence[Callable[[float], None]]) -> None:
+        count, counted_at = len(heard), time()
         for fault in shuffled_for_ever(faults, random):
             calm(random.uniform(*CALM_S), until_events)
             if len(heard) >= until_events:
                 return
+            if len(heard) > count:
+                count, counted_at = len(heard), time()
+            elif time() > counted_at + 3 * PATIENCE_S:
+                raise TimeoutError("no more events come")
             fault(random.uniform(0.1, LONG_S))
 
     of_the_link = [outages.broker_restart, outages.stall, outages.no_acknowledgements]

@@ -25,6 +25,7 @@ class Subscriber:
         self._port = port
         self._subscribed, self._closing = threading.Event(), threading.Event()
         self._ponged = threading.Condition()
+        self._sending = threading.Lock()
         self._last_pong = 0.0
         self._probe = 0
         self._pinger = threading.Thread(target=self._ping)
@@ -50,12 +51,13 @@ class Subscriber:
             raise TimeoutError("the broker does not take the subscription")
 
     def disconnect(self) -> None:
+        with self._sending:
+            self._subscribed.clear()
         self._client.disconnect()
         self._client.loop_stop()
-        self._subscribed.clear()
 
     def request(self, reader: str, command: str, payload: bytes) -> None:
-        self._client.publish(f"{_ROOT}{reader}/command/{command}", payload)
+        self._publish(f"{_ROOT}{reader}/command/{command}", payload)
 
     def gateway_answers(self, seconds: float) -> bool:
         """Whether a request has been answered that was sent since this last said yes."""
@@ -72,11 +74,16 @@ class Subscriber:
             if not self._ponged.wait_for(lambda: self._last_pong > asked, PATIENCE_S):
                 raise TimeoutError("the broker does not answer")
 
+    def _publish(self, topic: str, payload: bytes) -> None:
+        with self._sending:  # paho cannot publish while it connects or disconnects
+            if self._subscribed.is_set():
+                self._client.publish(topic, payload)
+
     def _ping(self) -> None:
         due = time() + _PING_S
         while not self._closing.wait(_PING_S):
             self._note_lag(due)
-            self._client.publish(_PING, repr(due))
+            self._publish(_PING, repr(due).encode())
             due = time() + _PING_S
 
     def _note_lag(self, since: float) -> None:
