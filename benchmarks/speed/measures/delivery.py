@@ -27,7 +27,8 @@ class Delivered:
         self._repeated = len(heard) - len(self._latencies)
 
     def completeness(self, case: str, beside: str = "") -> Row:
-        measured = f"{self._lost:,} lost, {self._late:,} late, {self._repeated:,} repeated of {self._sent:,}"
+        faults = f"{self._lost:,} lost, {self._late:,} late and {self._repeated:,} repeated"
+        measured = f"{faults}, of {self._sent:,}"
         return Row(case, "none lost", measured, not (self._lost or self._repeated), beside)
 
     def punctuality(self, case: str) -> Row:
