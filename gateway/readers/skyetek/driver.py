@@ -77,6 +77,7 @@ class SkyeTek(Driver[SkyeTekSettings]):
         self._scanner = Scanner(self.channel, settings, settings.wanted(tuple(self.operations)))
         self._loop: Loop | None = None
         self._latest = Inventory()
+        self._first_poll = False
         self._uhf = UhfLink(self.channel, settings.swap_password_words)
 
     @classmethod
@@ -101,7 +102,7 @@ class SkyeTek(Driver[SkyeTekSettings]):
         if settings.power_dbm is not None:
             self._set_power(settings.power_dbm)
         self._scanner = Scanner(self.channel, settings, families)
-        listening = None
+        self._first_poll, listening = settings.mode == "poll", None
         if settings.mode == "loop":
             repeat_s = settings.loop_restart_ms / 1000
             listening = Listening(repeat_s=repeat_s, first_look_s=repeat_s)
@@ -120,7 +121,9 @@ class SkyeTek(Driver[SkyeTekSettings]):
 
     def inventory(self) -> Inventory:
         self._restore_set_up()
-        self._latest = found = self._scanner.inventory()
+        look = self._scanner.first_look if self._first_poll else self._scanner.inventory
+        self._latest = found = look()
+        self._first_poll = False
         self._forget_chips({tag.key for tag in found.tags})
         if self._loop:
             self._loop.note(found)

@@ -41,6 +41,15 @@ class Scanner:
                 return found
         raise ReaderError("the reader does not leave its loop")
 
+    def first_look(self) -> Inventory:
+        """A resting tag that this misses would later pass for an arrival."""
+        first = self.inventory()
+        if not first.unsure:
+            return first
+        second = self.inventory()
+        tags = {tag.key: tag for tag in first.tags + second.tags}
+        return Inventory(list(tags.values()), second.unsure)
+
     def sighting(self, reply: Reply) -> Sighting | None:
         """None for a family that is switched off, or for an impossible id, which is noise."""
         tag_type = reply.tag_type or self._tag_type
@@ -120,9 +129,7 @@ class Loop:
 
     def first_round(self) -> None:
         """An inventory has an end, so no resting tag can come late and pass for an arrival."""
-        found = self._scanner.inventory()
-        if found.unsure:
-            found.add(self._scanner.inventory())
+        found = self._scanner.first_look()
         self._busy_at = now = monotonic()
         self._reports += [replace(tag, at=now) for tag in found.tags]
         self.named.update(tag.key for tag in found.tags)

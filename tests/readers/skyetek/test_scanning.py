@@ -74,6 +74,7 @@ def test_no_fault_passes_for_an_empty_field(bench, framing):
     tags = [make_tag("higgs-3") for _ in range(3)]
     rig = bench(*tags, framing=framing)
     host, everything = rig.host, sorted(tag.uid for tag in tags)
+    assert rig.uids() == everything
     host.corrupt_reply()
     found = rig.driver.inventory()
     assert (len(found.tags), Family.EPC_GEN2 in found.unsure) == (2, True)
@@ -192,6 +193,13 @@ def test_tags_that_a_cut_round_did_not_reach_are_still_reported(bench):
         return heard.count(tags[-1].uid) >= 2
 
     rig.hear(cut_every_round_short)
+
+
+def test_a_tag_whose_first_report_is_damaged_is_still_in_the_first_look(bench):
+    tags = [make_tag("monza-r6") for _ in range(3)]
+    rig = bench(*tags)
+    rig.host.corrupt_reply()
+    assert rig.uids() == sorted(tag.uid for tag in tags)
 
 
 def test_a_stream_of_newcomers_does_not_make_a_resting_tag_depart(rig):
