@@ -11,7 +11,7 @@ from gateway.tags.model import Family, Inventory, Sighting
 SILENT_PERIODS = 2.5  # of a reader that repeats its tags
 REPORT_S = 0.05  # the longest that one tag's report keeps a slow line busy
 LONGEST_QUEUE_S = 120.0  # a stream of new tags looks like a round that never ends
-UNSURE_LOOK_S = 2.0  # how long unresolved collisions prolong the first look
+UNSURE_LOOK_S = 2.0  # how long unresolved collisions prolong the first look, after its poll
 
 
 class EventType(StrEnum):
@@ -49,6 +49,7 @@ class Presence:
         self._fold_s = settings.fold_repeats_ms / 1000
         self._look_began = self._last_new = self._last_heard = self._rounds_since = -inf
         self._hidden: set[Family] = set()
+        self._hidden_until = -inf
         self._recent: dict[bytes | str, float] = {}
 
     def begin_first_look(self, now: float) -> None:
@@ -68,8 +69,6 @@ class Presence:
                 stay.missed_since = now
 
     def polled(self, field: Inventory, now: float) -> list[Change]:
-        if now - self._look_began > UNSURE_LOOK_S:
-            self._hidden = set()
         found = {tag.key: tag for tag in field.tags}
         gone = []
         for key, stay in self.stays.items():
@@ -80,7 +79,10 @@ class Presence:
         changes = [self._depart(key, now) for key in gone]
         for tag in found.values():
             changes += self._see(tag, self.first_look or tag.family in self._hidden)
-        self._hidden = set(field.unsure) if self.first_look else self._hidden & field.unsure
+        if self.first_look:
+            self._hidden, self._hidden_until = set(field.unsure), now + UNSURE_LOOK_S
+        else:
+            self._hidden = self._hidden & field.unsure if now < self._hidden_until else set()
         self.first_look = False
         return changes
 

@@ -48,6 +48,14 @@ def test_an_unresolved_collision_is_no_departure_and_hides_no_stale_scan():
     assert poll(presence, 1.1, 1, 2, 3) == [("arrived", 3)]
 
 
+def test_a_first_poll_that_is_slow_and_unsure_hides_no_stale_scan():
+    presence = fresh()
+    presence.begin_first_look(0)
+    assert poll(presence, 4, 1, unsure=True) == [("already_present", 1)]
+    assert poll(presence, 8, 1, 2, unsure=True) == [("already_present", 2)]
+    assert poll(presence, 12, 1, 2, 3, unsure=True) == [("arrived", 3)]
+
+
 def test_a_repeating_reader_is_given_two_and_a_half_periods_and_300_ms():
     for style, departs in ((CYCLIC, 12.5), (Listening(repeat_s=0.06), 10.3)):
         presence = fresh()
