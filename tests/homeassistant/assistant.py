@@ -12,15 +12,19 @@ from tests.support.broker import free_port
 from tests.support.process import environment
 
 PROJECT = Path(__file__).parents[2]
-PATIENCE_S = 60
-BOOT_S = 170
+PATIENCE_S = 90
+BOOT_S = 400
 
-# What it says of itself, or of an outage that a test has made.
+# What it says of itself, of a busy machine, or of an outage that a test has made.
 NOT_ABOUT_US = (
     "aiohttp_fast_zlib: ",
     "async_forward_entry_setups",
+    "seconds. Please create a bug report",
+    "is taking over",
+    "is taking longer than",
     "Error returned from MQTT server",
     "Error re-connecting to MQTT server",
+    "Error talking to MQTT: The client is not currently connected",
 )
 
 
@@ -41,6 +45,9 @@ class HomeAssistant:
         (folder / "scripts.yaml").write_text("{}")
 
     def start(self):
+        """Does nothing if it is running."""
+        if self._process:
+            return self
         python = os.environ.get("HA_PYTHON")
         assert python, "HA_PYTHON is not set; run these tests with make test-ha"
         script, ports = Path(__file__).with_name("inside.py"), (self._broker_port, free_port())
@@ -61,16 +68,15 @@ class HomeAssistant:
             return
         try:
             self._earlier_warnings = self.warnings()
+            self._process.communicate(timeout=PATIENCE_S)
         finally:
-            process, self._process = self._process, None
-            try:
-                process.communicate(timeout=PATIENCE_S)
-            finally:
-                process.kill()
-                process.wait()
+            self._kill()
 
     def dump(self):
         return self._ask("dump")
+
+    def triggers(self, device):
+        return self._ask("triggers", device=device["id"])["types"]
 
     def clear(self):
         """Forgets the events and changes so far, but no warning."""
@@ -89,7 +95,10 @@ class HomeAssistant:
         return self._earlier_warnings + ours
 
     def settle(self):
-        """Returns once it has subscribed, and has had all that the broker took before now."""
+        """Returns once it has subscribed, and has had all that the broker took before now.
+
+        Any automation that this has set off has run by then.
+        """
         self._ask("settle")
 
     def call(self, service, responds=False, **data):
@@ -126,6 +135,12 @@ class HomeAssistant:
         self.call(f"{domain}.reload")
         self.settle()
 
+    def _kill(self):
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+        self._process = None
+
     def _ask(self, op, **fields):
         print(json.dumps({"op": op, **fields}), file=self._process.stdin, flush=True)
         return self._read(PATIENCE_S)
@@ -133,6 +148,8 @@ class HomeAssistant:
     def _read(self, timeout):
         ready, _, _ = select.select([self._process.stdout], [], [], timeout)
         line = ready and self._process.stdout.readline()
+        if not line:
+            self._kill()  # a late answer would be taken for the next one
         assert line, f"Home Assistant gave no answer:\n{self._log.read_text()[-4000:]}"
         reply = json.loads(line)
         assert "error" not in reply, reply["error"]

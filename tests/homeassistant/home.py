@@ -23,6 +23,10 @@ def probe(label, **data):
     return [{"event": "probe", "event_data": {"label": label, **data}}]
 
 
+def using(blueprint, **inputs):
+    return {"use_blueprint": {"path": f"{blueprint}.yaml", "input": inputs}}
+
+
 def labels(dump):
     return [fired["label"] for fired in dump["probe"]]
 
@@ -47,13 +51,33 @@ class Home(Rig):
         assert self.process.stop() == 0
         self.start(**options)
 
+    def close(self):
+        """Takes its devices out of Home Assistant, which would else grow slower with each test."""
+        if self.process:
+            self.process.kill()
+        try:
+            self.ha.settle()
+            for device in sorted(self.devices(self.ha.dump()), reverse=True):
+                self.mqtt.publish(_config_topic(device), "", retain=True)
+            self.ha.wait(lambda dump: not self.devices(dump))
+        finally:
+            super().close()
+
     def wait_ready(self):
-        """Home Assistant has every entity of every reader, and listens to each."""
-        for name in self.config["readers"]:
-            config = self.mqtt.latest(f"homeassistant/device/{self.id}-{name}/config").json
-            wanted = {each.get("unique_id") for each in config["components"].values()} - {None}
-            self.ha.wait(lambda dump, wanted=wanted: wanted <= _unique_ids(dump))
+        """Home Assistant has every entity that is announced, and listens to each."""
+
+        def has_all(dump):
+            devices = (self.id, *(f"{self.id}-{name}" for name in self.config["readers"]))
+            configs = [self.mqtt.latest(_config_topic(device)).json for device in devices]
+            wanted = {each.get("unique_id") for c in configs for each in c["components"].values()}
+            return wanted - {None} <= _unique_ids(dump)
+
         self.ha.settle()
+        self.ha.wait(has_all)
+        self.ha.settle()
+
+    def sensor_of(self, tag_name):
+        return f"binary_sensor.rfid_gateway_{self.config['gateway']['id']}_{tag_name}"
 
     def device(self, reader=None, dump=None):
         identifier = f"{self.id}-{reader}" if reader else self.id
@@ -80,6 +104,7 @@ class Home(Rig):
         return {
             "triggers": [{"trigger": "device", **where, "type": kind, "subtype": "tag"}],
             "actions": probe(kind, uid="{{ 'uid ' ~ trigger.payload_json.get('uid') }}"),
+            "mode": "queued",
         }
 
     def every_trigger(self, reader):
@@ -91,10 +116,16 @@ class Home(Rig):
         return [
             self.trigger(reader, "arrived"),
             self.trigger(reader, "departed"),
-            {"triggers": [scan], "actions": probe("scan")},
+            {"triggers": [scan], "actions": probe("scan"), "mode": "queued"},
             {"triggers": [event], "actions": probe("event"), "mode": "queued"},
         ]
 
 
+def _config_topic(device):
+    return f"homeassistant/device/{device}/config"
+
+
 def _unique_ids(dump):
-    return {entity["unique_id"] for entity in dump["entities"].values() if entity["state"]}
+    return {
+        entity["unique_id"] for entity in dump["entities"].values() if entity["state"] is not None
+    }

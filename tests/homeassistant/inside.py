@@ -28,6 +28,8 @@ from homeassistant.setup import async_setup_component
 # isort: on
 
 LOOPBACK = "127.0.0.1"
+USER = "homeassistant"  # as in the documented ACL
+ECHO = "homeassistant/echo"
 INTEGRATIONS = ("http", "tag", "device_automation", "automation", "script", "mqtt")
 EVENTS = ("tag_scanned", "automation_triggered", "probe")  # test automations fire `probe`
 DEVICE_FACTS = ("id", "name", "manufacturer", "model", "sw_version", "serial_number")
@@ -38,7 +40,7 @@ class Record(logging.Handler):
 
     def __init__(self):
         super().__init__(logging.WARNING)
-        self.lists = {name: [] for name in (*EVENTS, "warnings", "changes")}
+        self.lists = {name: [] for name in (*EVENTS, "warnings", "changes", "notifications")}
 
     def emit(self, record):
         self.lists["warnings"].append(f"{record.name}: {record.getMessage()}")
@@ -53,6 +55,12 @@ class Record(logging.Handler):
             new = event.data["new_state"]
             self.lists["changes"].append([event.data["entity_id"], new and new.state])
 
+        @core.callback
+        def on_call(event):
+            if event.data["domain"] == "persistent_notification":
+                self.lists["notifications"].append(event.data["service_data"]["message"])
+
+        hass.bus.async_listen("call_service", on_call)
         for name in EVENTS:
             hass.bus.async_listen(name, on_event)
         hass.bus.async_listen("state_changed", on_state)
@@ -115,7 +123,7 @@ async def start(hass, config, broker_port):
             "domain": "mqtt",
             "title": "test",
             "source": "user",
-            "data": {"broker": LOOPBACK, "port": broker_port, "protocol": "5"},
+            "data": {"broker": LOOPBACK, "port": broker_port, "protocol": "5", "username": USER},
             "options": {},
             "unique_id": None,
             "version": FlowHandler.VERSION,
@@ -131,7 +139,7 @@ async def start(hass, config, broker_port):
         await asyncio.sleep(0.05)
 
 
-async def snapshot(hass):
+def snapshot(hass):
     registry, entities = entity_registry.async_get(hass), {}
     for entity_id in sorted({*registry.entities, *hass.states.async_entity_ids()}):
         entry, state = registry.async_get(entity_id), hass.states.get(entity_id)
@@ -141,13 +149,11 @@ async def snapshot(hass):
             **{key: getattr(entry, key, None) for key in ("unique_id", "device_id")},
         }
     (broker,), devices = hass.config_entries.async_entries("mqtt"), {}
-    kind, registry = device_automation.DeviceAutomationType.TRIGGER, device_registry.async_get(hass)
+    registry = device_registry.async_get(hass)
     for device in device_registry.async_entries_for_config_entry(registry, broker.entry_id):
-        triggers = await device_automation.async_get_device_automations(hass, kind, [device.id])
         ((_, identifier),) = device.identifiers
         devices[identifier] = {
-            "triggers": sorted(t["type"] for t in triggers[device.id] if t["domain"] == "mqtt"),
-            **{key: getattr(device, key) for key in (*DEVICE_FACTS, "via_device_id")},
+            key: getattr(device, key) for key in (*DEVICE_FACTS, "via_device_id")
         }
     repairs = [f"{domain}.{name}" for domain, name in issue_registry.async_get(hass).issues]
     return {"entities": entities, "devices": devices, "repairs": repairs}
@@ -156,7 +162,11 @@ async def snapshot(hass):
 async def answer(hass, record, request):
     match request:
         case {"op": "dump"}:
-            return await snapshot(hass) | record.lists
+            return snapshot(hass) | record.lists
+        case {"op": "triggers", "device": device}:
+            kind = device_automation.DeviceAutomationType.TRIGGER
+            found = await device_automation.async_get_device_automations(hass, kind, [device])
+            return {"types": sorted(t["type"] for t in found[device] if t["domain"] == "mqtt")}
         case {"op": "clear"}:
             for recorded in record.lists.values():
                 recorded.clear()
@@ -166,11 +176,12 @@ async def answer(hass, record, request):
         case {"op": "settle"}:
             # It subscribes a moment after it has made an entity. Subscriptions go out in order.
             heard = asyncio.Event()
-            end = await mqtt.async_subscribe(hass, "settle", core.callback(lambda _: heard.set()))
+            end = await mqtt.async_subscribe(hass, ECHO, core.callback(lambda _: heard.set()))
             while not heard.is_set():
-                await mqtt.async_publish(hass, "settle", "?")
+                await mqtt.async_publish(hass, ECHO, "?")
                 await asyncio.sleep(0.05)
             end()
+            await hass.async_block_till_done()
         case _:
             raise ValueError(f"unknown request {request}")
     return {}

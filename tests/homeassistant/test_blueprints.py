@@ -5,12 +5,8 @@ import threading
 
 from gateway.sim.tags import make_tag
 from tests.homeassistant.assistant import PROJECT
-from tests.homeassistant.home import dashed, labels, probe, write_as_the_phone_app
+from tests.homeassistant.home import dashed, labels, probe, using, write_as_the_phone_app
 from tests.support.rig import uid_of
-
-
-def using(blueprint, **inputs):
-    return {"use_blueprint": {"path": f"{blueprint}.yaml", "input": inputs}}
 
 
 def test_act_on_a_tag_at_a_reader(home, ha):
@@ -104,17 +100,24 @@ def test_the_automations_in_the_manual(make_home, ha):
     page = (PROJECT / "docs" / "home-assistant.md").read_text()
     examples = "".join(re.findall(r"```yaml\n(- alias.*?)```", page, re.DOTALL))
     ha.set_scripts({"write_tag": using("write_tag", reader=home.device("front_door")["id"])})
-    ha.set_automations(examples.replace("DEVICE_ID", home.device("front_door")["id"]))
+    examples = examples.replace("DEVICE_ID", home.device("front_door")["id"])
+    ha.set_automations(examples)
 
-    def fired(dump):
-        return {automation["name"] for automation in dump["automation_triggered"]}
-
-    reader.take(reader.present(fob))
-    reader.wait(lambda: any(m.json["relay"] for m in reader.heard("state") if "relay" in m.json))
+    reader.present(fob)
+    ha.wait(lambda dump: ["switch.front_door_relay", "on"] in dump["changes"])
+    ha.wait_states({"switch.front_door_relay": "off", home.sensor_of("car_keys"): "on"})
+    reader.take(fob)
     reader.present(card)
-    ha.call("script.write_tag", True, text="Buy milk")
+    assert ha.call("script.write_tag", True, text="Buy milk")["status"] == "ok"
     reader.take(card)
     reader.present(card)
+    home.restart()
+    dump = home.quiet_dump(reader)
+    assert dump["notifications"] == ["Taken from front_door.", "The tag says: Buy milk"]
+
+    ha.set_automations(examples.replace("minutes: 1", "seconds: 1"))
     reader.host.unplug()
-    ha.wait(lambda dump: fired(dump) == set(re.findall(r"- alias: (.*)", examples)))
-    ha.settle()
+    dump = ha.wait(lambda dump: dump["notifications"][2:] and dump)
+    assert str(reader.host.link) in dump["notifications"][2]
+    fired = {automation["name"] for automation in dump["automation_triggered"]}
+    assert fired == set(re.findall(r"- alias: (.*)", examples))

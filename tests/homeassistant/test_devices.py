@@ -22,7 +22,7 @@ def test_each_reader_is_a_device_with_what_it_can_serve_and_may_do(home, ha):
     home.add("line", "simple", allow=["read", "write"])
     home.start()
 
-    # Only what has not happened yet is unknown.
+    # Unknown is only what has not happened yet, and the outputs that the reader drives by itself.
     assert home.states("full") == {
         "event.full_tag": "unknown",
         "sensor.full_last_tag": "unknown",
@@ -35,11 +35,11 @@ def test_each_reader_is_a_device_with_what_it_can_serve_and_may_do(home, ha):
         "sensor.full_write_status": "Idle",
         "switch.full_pause_scanning": "off",
         "switch.full_relay": "off",
-        "switch.full_buzzer": "off",
+        "switch.full_buzzer": "unknown",
         "button.full_beep": "unknown",
-        "switch.full_red_led": "off",
-        "switch.full_green_led": "off",
-        "switch.full_yellow_led": "off",
+        "switch.full_led_red": "unknown",
+        "switch.full_led_green": "unknown",
+        "switch.full_led_yellow": "unknown",
         "binary_sensor.full_input_0": "off",
         **diagnostics("full"),
     }
@@ -62,8 +62,8 @@ def test_each_reader_is_a_device_with_what_it_can_serve_and_may_do(home, ha):
     shown = [device[key] for key in ("model", "sw_version", "serial_number")]
     assert shown == [info["model"], info["firmware"], info["serial"]]
     assert device["manufacturer"].startswith("GiS")
-    assert device["triggers"] == ["arrived", "departed"]
-    assert home.device("simple")["triggers"] == ["arrived"]
+    assert ha.triggers(device) == ["arrived", "departed"]
+    assert ha.triggers(home.device("simple")) == ["arrived"]
 
 
 def test_a_tag_fires_each_trigger_once_and_shows_in_the_sensors(home, ha):
@@ -120,7 +120,7 @@ def test_the_pause_switch(home, ha):
 def test_outputs_and_inputs(home, ha):
     reader = home.run("gis", name="gate", inputs=2)
     device, bits = reader.host.reader, set()
-    for name in ("relay", "buzzer", "red_led", "green_led", "yellow_led"):
+    for name in ("relay", "buzzer", "led_red", "led_green", "led_yellow"):
         switch = f"switch.gate_{name}"
         ha.call("switch.turn_on", entity_id=switch)
         ha.wait_states({switch: "on"})
@@ -130,9 +130,11 @@ def test_outputs_and_inputs(home, ha):
         assert device.outputs == 0
     assert [bit.bit_count() for bit in bits] == [1] * 5
 
-    ha.clear()
+    ha.call("switch.turn_on", entity_id="switch.gate_buzzer")
+    ha.wait_states({"switch.gate_buzzer": "on"})
     ha.call("button.press", entity_id="button.gate_beep")
-    ha.wait(lambda d: [s for name, s in d["changes"] if "buzzer" in name] == ["on", "off"])
+    ha.wait_states({"switch.gate_buzzer": "off"})  # the pulse has ended
+    assert reader.heard("command/output")[-1].json == {"name": "buzzer", "pulse_s": 0.2}
     device.inputs = 0b10
     ha.wait_states({"binary_sensor.gate_input_0": "off", "binary_sensor.gate_input_1": "on"})
 
@@ -149,8 +151,39 @@ def test_entities_go_unavailable_and_the_diagnostics_say_why(home, ha):
 
     home.process.kill()
     ha.wait_states(usable | {"binary_sensor.shed_connected": "unavailable"})
-    assert sorted(home.states().values()) == ["0", "0", "off"]
+    ha.wait(lambda dump: sorted(home.states().values()) == ["0", "0", "off"])
     assert home.states("shed")["sensor.shed_disconnects"] == "1"
+
+
+def test_a_reader_that_has_never_answered_says_why_and_gets_its_entities_when_it_does(home, ha):
+    reader = home.add("puk", "cellar")
+    reader.host.unplug()
+    home.start(wait=False)
+    error = "sensor.cellar_last_error"
+    ha.wait(lambda dump: "no such device" in str(dump["entities"].get(error)))
+    ha.wait_states({"binary_sensor.cellar_connected": "off", "event.cellar_tag": "unavailable"})
+    assert "text.cellar_write_text" not in home.states("cellar")
+
+    reader.host.plug()
+    reader.wait_status("online")
+    home.wait_ready()
+    ha.wait_states({"text.cellar_write_text": "", "binary_sensor.cellar_tag_present": "off"})
+    reader.take(reader.present())
+    event = home.quiet_dump(reader)["entities"]["event.cellar_tag"]
+    assert event["attributes"]["event_type"] == "departed"
+
+
+def test_noise_on_the_line_is_counted(home, ha):
+    reader = home.run("rdm6300", name="fence")
+    reader.host.inject(b"\x02not a frame\x03")
+    reader.present()
+    ha.wait(lambda dump: int(dump["entities"]["sensor.fence_line_noise"]["state"]) > 0)
+
+
+def test_the_tests_would_hear_of_a_message_that_home_assistant_dislikes(home, ha):
+    home.mqtt.publish("homeassistant/device/canary/config", "not JSON")
+    ha.wait(lambda dump: "canary" in "".join(ha.warnings()))
+    ha.take_warnings()
 
 
 def test_a_named_tag_says_where_it_is_and_is_not_away_from_a_reader_that_is_offline(home, ha):
@@ -159,7 +192,7 @@ def test_a_named_tag_says_where_it_is_and_is_not_away_from_a_reader_that_is_offl
     hook, bowl = home.add("puk", "hook"), home.add("puk", "bowl")
     home.config["readers"]["hook"]["name"] = "Key hook"
     home.start()
-    sensor = f"binary_sensor.rfid_gateway_{home.id.removeprefix('rfid-')}_car_keys"
+    sensor = home.sensor_of("car_keys")
     assert ha.wait_states({sensor: "off"})[sensor]["attributes"]["device_class"] == "presence"
 
     bowl.present(keys)
@@ -170,6 +203,10 @@ def test_a_named_tag_says_where_it_is_and_is_not_away_from_a_reader_that_is_offl
     assert ha.wait_states({sensor: "on"})[sensor]["attributes"]["reader"] == "Key hook"
 
     ha.clear()
+    assert hook.command("pause")["status"] == "ok"
+    ha.wait_states({sensor: "unavailable"})
+    assert hook.command("resume")["status"] == "ok"
+    ha.wait_states({sensor: "on"})
     hook.host.unplug()
     ha.wait_states({sensor: "unavailable"})
     home.restart(wait=False)

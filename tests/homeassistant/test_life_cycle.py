@@ -1,7 +1,12 @@
 """Restarts, and changes to the configuration."""
 
+import subprocess
+
+from gateway.mqtt.link import client_id
+from gateway.mqtt.topics import Topics
 from gateway.sim.tags import make_tag
-from tests.homeassistant.home import dashed, labels, scanned
+from tests.homeassistant.home import dashed, labels, probe, scanned, using
+from tests.support.broker import tool
 from tests.support.rig import uid_of
 
 
@@ -9,21 +14,22 @@ def births(home):
     return [message.text for message in home.mqtt.on("homeassistant/status")].count("online")
 
 
-def restart_ha(home, meanwhile=lambda: None):
+def restart_ha(home, meanwhile):
     before = births(home)
     home.ha.stop()
     try:
         meanwhile()
     finally:
         home.ha.start()
-    home.mqtt.wait(lambda: births(home) > before)
+    home.ha.wait(lambda dump: births(home) > before)
 
 
 def restart_broker(home):
     mark = len(home.mqtt.heard)
     home.broker.stop()
     home.broker.start()
-    home.mqtt.wait(lambda: home.mqtt.heard[mark:])  # our own observer is back
+    home.mqtt.publish("observer", "is back", retain=True)
+    home.mqtt.wait(lambda: "observer" in [message.topic for message in home.mqtt.heard[mark:]])
 
 
 def ids(home):
@@ -36,45 +42,104 @@ def ids(home):
 def test_everything_returns_after_each_restart_and_none_fires_anything(home, ha):
     tag = make_tag("icode-slix")
     home.config["tags"] = {uid_of(tag): "Resting"}
-    reader = home.run("gis", name="stable")
-    ha.set_automations(home.every_trigger("stable"))
+    reader, other = home.add("gis", "stable"), home.add("puk", "missed")
+    home.start()
+    sensors = ["binary_sensor.stable_tag_present", home.sensor_of("resting")]
     reader.present(tag)
-    ha.wait_states({"binary_sensor.stable_tag_present": "on", "sensor.stable_last_tag": "Resting"})
-    assert sorted(labels(home.quiet_dump(reader))) == ["arrived", "event", "scan"]
+    ha.wait_states(dict.fromkeys(sensors, "on") | {"sensor.stable_last_tag": "Resting"})
+    where = {"reader": home.device("stable")["id"], "tags": [dashed(tag)]}
+    turns = [
+        {"trigger": "state", "entity_id": sensors, "from": old, "to": new}
+        for old, new in (("on", "off"), ("off", "on"))
+    ]
+    ha.set_automations(
+        [
+            *home.every_trigger("stable"),
+            home.trigger("missed", "arrived"),
+            using("act_on_tag", **where, on_arrival=probe("act")),
+            using(
+                "while_tag_rests", **where, on_arrival=probe("start"), on_departure=probe("stop")
+            ),
+            {"triggers": turns, "actions": probe("turn"), "mode": "queued"},
+        ]
+    )
     before, states = ids(home), home.states("stable") | home.states()
     ha.clear()
+
+    def reader_replugged():
+        reader.host.unplug()
+        ha.wait_states({"binary_sensor.stable_connected": "off"})
+        reader.host.plug()
+        ha.wait_states({"binary_sensor.stable_connected": "on"})
+        assert labels(home.quiet_dump(reader)) == []
+        home.restart()  # which also forgets the error
+
+    def gateway_reconnects():
+        # The broker drops a connection whose client id is used again.
+        its_id = client_id(Topics("rfid", home.config["gateway"]["id"]))
+        where = ["-h", "127.0.0.1", "-p", str(home.broker.port), "-t", "nowhere", "-n"]
+        subprocess.run([tool("mosquitto_pub"), "-i", its_id, *where], check=True)
+        home.mqtt.wait(lambda: home.mqtt.latest(f"{home.root}/info").json["health"]["reconnects"])
 
     def broker_alone():
         heard = births(home)
         restart_broker(home)
         ha.wait(lambda dump: ["sensor.stable_tag_count", "unavailable"] in dump["changes"])
-        home.mqtt.wait(lambda: births(home) > heard)
+        ha.wait(lambda dump: births(home) > heard)
 
     def gateway_killed():
-        ha.call("switch.turn_off", entity_id="switch.stable_relay")
         home.process.kill()
         home.start()
 
+    def ha_alone():
+        """A tag that comes meanwhile shows only in the sensors."""
+        late = make_tag("icode-slix")
+        restart_ha(home, meanwhile=lambda: other.present(late))
+        ha.wait_states({"sensor.missed_last_tag": dashed(late), "sensor.missed_tag_count": "1"})
+
+    def both():
+        restart_ha(home, meanwhile=lambda: restart_broker(home))
+
     restarts = (
-        home.restart,
+        reader_replugged,
         gateway_killed,
+        gateway_reconnects,
         broker_alone,
-        lambda: restart_ha(home),
-        lambda: restart_ha(home, meanwhile=lambda: restart_broker(home)),
+        ha_alone,
+        both,
     )
     for restart in restarts:
         restart()
         ha.wait_states(states)
         dump = home.quiet_dump(reader)
-        assert (scanned(dump), dump["automation_triggered"]) == ([], [])
+        assert (scanned(dump), dump["automation_triggered"]) == ([], []), restart.__name__
         assert ids(home) == before
         ha.clear()
 
     reader.take(tag)
+    ha.wait_states(dict.fromkeys(sensors, "off"))
+    assert sorted(labels(home.quiet_dump(reader))) == ["departed", "event", "stop", "turn", "turn"]
+    ha.clear()
     reader.present(tag)
+    ha.wait_states(dict.fromkeys(sensors, "on"))
     dump = home.quiet_dump(reader)
-    assert sorted(labels(dump)) == ["arrived", "departed", "event", "event", "scan"]
+    assert sorted(labels(dump)) == ["act", "arrived", "event", "scan", "start", "turn", "turn"]
     assert scanned(dump) == [dashed(tag)]
+
+
+def test_two_gateways_with_like_readers_keep_their_scans_and_writes_apart(make_home, ha):
+    homes = make_home("north"), make_home("south")
+    north, south = (home.run("puk", name="twin") for home in homes)
+    (box,) = (name for name in homes[1].states("twin") if "write_text" in name)
+    ha.call("text.set_value", entity_id=box, value="For the south")
+    ha.wait_states({box: "For the south"})
+    scan, written = north.present(), south.present()
+    ha.wait_states({box: ""})
+    assert (scan.writes, b"For the south" in written.memory) == (0, True)
+    scans = homes[0].quiet_dump(north)["tag_scanned"]
+    assert [(each["tag_id"], each["device_id"]) for each in scans] == [
+        (dashed(scan), homes[0].device("twin")["id"])
+    ]
 
 
 def test_a_waiting_write_does_not_outlive_the_gateway(home, ha):
@@ -127,15 +192,13 @@ def shrinking(home, kept, gone):
 def has_shrunk(home, kept, gone):
     def it_has(dump):
         names = " ".join(dump["entities"])
-        gateway = home.id.removeprefix("rfid-")
-        left = (f".{gone}_", f"switch.{kept}_", f"_{kept}_write", f".{kept}_write", f"{gateway}_goes")
-        return home.devices(dump) == {home.id, f"{home.id}-{kept}"} and not any(
-            part in names for part in left
-        )
+        left = (f".{gone}_", f"switch.{kept}_", f".{kept}_write", home.sensor_of("goes"))
+        devices = {home.id, f"{home.id}-{kept}"}
+        return home.devices(dump) == devices and not any(part in names for part in left)
 
     home.ha.wait(it_has)
     home.ha.wait_states({f"binary_sensor.{kept}_tag_present": "off"})
-    assert (len(home.states(kept)), len(home.states())) == (9, 4)
+    home.ha.wait(lambda dump: (len(home.states(kept)), len(home.states())) == (9, 4))
 
 
 def test_what_leaves_the_configuration_leaves_and_another_gateway_is_not_touched(make_home, ha):

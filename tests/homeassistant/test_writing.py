@@ -48,8 +48,8 @@ def test_a_second_write_replaces_the_first_and_cancel_ends_it(home, ha):
 
 def test_nothing_irreversible_is_one_click_away_and_the_sensor_says_why(home, ha):
     reader = home.run("gis", name="safe")  # which allows `lock`
-    unformatted, foreign = make_tag("ultralight"), make_tag("icode-slix")
-    unformatted.memory[12:] = bytes(len(unformatted.memory) - 12)
+    unformatted, foreign = make_tag("ntag203"), make_tag("icode-slix")
+    unformatted.memory[12:160] = bytes(148)
     foreign.set_block(0, b"MINE")
     foreign.set_block(1, b"TOO!")
     reasons = {
@@ -109,8 +109,19 @@ def test_phones_and_unnamed_tags_need_not_fill_the_tag_list(home, ha):
     named = make_tag("ntag213")
     home.config["tags"] = {uid_of(named): "Badge"}
     lobby, vault = home.add("pn532", "lobby"), home.add("pn532", "vault", scan="named")
-    mute = home.add("pn532", "mute", scan="none")
+    mute, open_ = home.add("pn532", "mute", scan="none"), home.add("pn532", "open", scan="all")
     home.start()
     for reader, tag in ((lobby, "phone"), (vault, "ntag213"), (mute, named), (vault, named)):
         reader.take(reader.present(tag))
-    assert scanned(home.quiet_dump(vault)) == [dashed(named)]
+    phone = open_.present("phone")
+    assert scanned(home.quiet_dump(vault)) == [dashed(named), dashed(phone)]
+
+
+def test_a_pallet_of_uhf_tags_is_counted_and_only_the_named_one_is_listed(home, ha):
+    tags = [make_tag("higgs-3") for _ in range(120)]
+    home.config["tags"] = {uid_of(tags[110]): "Pallet"}
+    reader = home.run("skyetek", name="dock")
+    for tag in tags:
+        reader.put(tag)
+    ha.wait_states({"sensor.dock_tag_count": "120", home.sensor_of("pallet"): "on"})
+    assert scanned(home.quiet_dump(reader)) == [dashed(tags[110])]

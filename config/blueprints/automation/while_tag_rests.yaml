@@ -18,7 +18,9 @@ blueprint:
             - domain: event
     tags:
       name: Tags
-      description: The `tag_id` or `uid` of each tag, as the reader's Last tag sensor shows them.
+      description: >-
+        The `tag_id` or `uid` of each tag, not its name. Present the tag, and copy either from the
+        attributes of the reader's Last tag sensor.
       selector:
         text:
           multiple: true

@@ -26,13 +26,13 @@ Components = dict[str, Component]
 WRITE_STATUS = "write_status"
 BEEP_S = 0.2
 _PRESENT, _OUTPUT, _INPUT = "present", "output-", "input-"
-_OUTPUTS = {
+_OUTPUTS = {  # the device page sorts by name
     "relay": ("Relay", "mdi:electric-switch"),
     "buzzer": ("Buzzer", "mdi:bullhorn-outline"),
     "led": ("LED", "mdi:led-on"),
-    "led_red": ("Red LED", "mdi:led-on"),
-    "led_green": ("Green LED", "mdi:led-on"),
-    "led_yellow": ("Yellow LED", "mdi:led-on"),
+    "led_red": ("LED red", "mdi:led-on"),
+    "led_green": ("LED green", "mdi:led-on"),
+    "led_yellow": ("LED yellow", "mdi:led-on"),
 }
 
 

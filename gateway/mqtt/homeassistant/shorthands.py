@@ -4,6 +4,7 @@ No write here has a `uid` or `overwrite`. So none can burn one-time bits or repl
 is not NDEF, whatever `allow` says.
 """
 
+import re
 import uuid
 
 from gateway.basics.values import Fields, Flag
@@ -19,6 +20,8 @@ WRITES = (WRITE_TEXT, WRITE_URL, WRITE_TAG_ID)
 
 ENTITY_WRITE = "homeassistant"  # the `id` of these writes
 WAIT_S = 30
+_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:")
+_HOST_AND_PORT = re.compile(r"[^:/]*\.[^:/]*:\d+([/?#]|$)|[^:/]+:\d+/")  # but not tel:112
 
 
 class _Switch(Fields):
@@ -51,5 +54,8 @@ def _message(name: str, fields: dict[str, object]) -> dict[str, object] | None:
         return None
     if name == WRITE_TEXT:
         return {"records": [{"type": "text", "text": value}]}
-    uri = value.strip() if ":" in value else f"https://{value.strip()}"
-    return {"records": [{"type": "uri", "uri": uri}]}
+    return {"records": [{"type": "uri", "uri": _with_scheme(value.strip())}]}
+
+
+def _with_scheme(url: str) -> str:
+    return url if _SCHEME.match(url) and not _HOST_AND_PORT.match(url) else f"https://{url}"
