@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _SEPARATORS = re.compile(r"[\s:-]+")
+_PLAIN_HEX = re.compile(r"(?:[0-9a-fA-F]{2})*")
 _HEX_GROUP = re.compile(r"(?:0[xX])?((?:[0-9a-fA-F]{2})*)")
 # Letters that Unicode does not decompose into a base letter and an accent.
 _LETTERS = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "þ": "th"})
@@ -13,6 +14,8 @@ _LETTERS = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d
 
 def parse_hex(text: str) -> bytes:
     """Hex in either case, with spaces, colons, dashes or 0x. The error never quotes it."""
+    if _PLAIN_HEX.fullmatch(text):  # as readers print it
+        return bytes.fromhex(text)
     groups = [_HEX_GROUP.fullmatch(group) for group in _SEPARATORS.split(text)]
     if not all(groups):
         raise ValueError('must be hex with two digits a byte, such as "01 AB"')

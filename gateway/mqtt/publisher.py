@@ -7,7 +7,6 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from datetime import UTC, datetime
 
 import structlog
 
@@ -127,5 +126,5 @@ def _known(fields: Mapping[str, object]) -> dict[str, object]:
 
 
 def _wall_time(at: float) -> str:
-    then = datetime.fromtimestamp(time.time() - (time.monotonic() - at), UTC)
-    return then.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    seconds, milliseconds = divmod(int((time.time() - (time.monotonic() - at)) * 1000), 1000)
+    return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{milliseconds:03}Z"

@@ -78,7 +78,7 @@ class LineDecoder:
 def _readable_end(line: bytes) -> tuple[str, bool]:
     """The text after the last byte that is no text, and whether there was such a byte."""
     text = line.strip(_FRAMING).decode(errors="surrogateescape")
-    start = len(text)
+    start = 0 if text.isprintable() else len(text)
     while start and (text[start - 1].isprintable() or text[start - 1] == "\t"):
         start -= 1
     return text[start:], start > 0
@@ -107,14 +107,17 @@ def hex_sighting(
 def uid_sighting(
     printed: bytes, byte_order: str, families: Collection[Family], raw: str
 ) -> Sighting | None:
-    fitting = [family for family in families if len(printed) in UID_SIZES.get(family, ())]
     uid = printed[::-1] if byte_order == "lsb" else printed
-    if Family.ISO15693 in fitting:
+    if len(uid) == 8 and Family.ISO15693 in families:
         # E0 at just one end is the top of the UID, whatever the setting says.
         for candidate in (uid, uid[::-1]):
             if candidate[0] == 0xE0:
                 return chips.sighting(candidate, raw=raw)
-        fitting.remove(Family.ISO15693)
+    fitting = [
+        family
+        for family in families
+        if len(uid) in UID_SIZES.get(family, ()) and family is not Family.ISO15693
+    ]
     if not fitting or not any(uid):
         return None
     return Sighting(fitting[0] if len(fitting) == 1 else Family.UNKNOWN, uid, raw=raw)

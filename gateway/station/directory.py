@@ -25,6 +25,8 @@ class Directory:
 
     def key_of(self, sighting: Sighting) -> str | None:
         """The key in `names` that means this tag. An NDEF id never does: anyone can write one."""
+        if not self._names:
+            return None
         keys = [to_hex(sighting.uid) if sighting.uid else sighting.text, sighting.decimal]
         if sighting.uid and sighting.family is Family.ISO15693:
             keys.append(to_hex(sighting.uid[::-1]))  # as phones show it
