@@ -43,7 +43,8 @@ class Record(logging.Handler):
         self.lists = {name: [] for name in (*EVENTS, "warnings", "changes", "notifications")}
 
     def emit(self, record):
-        self.lists["warnings"].append(f"{record.name}: {record.getMessage()}")
+        cause = f": {record.exc_info[1]}" if record.exc_info else ""
+        self.lists["warnings"].append(f"{record.name}: {record.getMessage()}{cause}")
 
     def listen(self, hass):
         @core.callback

@@ -24,7 +24,8 @@ blueprint:
           max: 300
           unit_of_measurement: s
 
-mode: queued
+# The gateway queues the writes. In older Home Assistants a queued script gives no response.
+mode: parallel
 fields:
   text:
     name: Text

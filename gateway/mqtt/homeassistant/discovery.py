@@ -66,7 +66,7 @@ class Discovery:
         link.subscribe(devices.any_config, self._on_config)
 
     def on_event(self, reader: str, event: Event) -> None:
-        if event.named in self._names:
+        if event.named is not None and event.named in self._names:
             self._whereabouts.move(reader, event.named, event.type is not EventType.DEPARTED)
 
     def on_tags(self, reader: str, tags: tuple[Description, ...]) -> None:

@@ -81,7 +81,7 @@ def _in_words(result: Any) -> str:
 def _boxes(fields: Mapping[str, object]) -> dict[str, str]:
     """A box shows its text while that waits, and is then empty for the next."""
     match fields:
-        case {"id": str(sender), "records": [{"type": "text" | "uri" as kind} as record]}:
+        case {"id": str(sender), "records": [{"type": "text" | "uri" as kind, **record}]}:
             if sender == ENTITY_WRITE and isinstance(text := record.get(kind), str):
                 return {kind: text.encode(errors="replace").decode()[:LONGEST_STATE]}
     return {}
