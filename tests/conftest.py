@@ -1,3 +1,6 @@
+import itertools
+import zlib
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -12,6 +15,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture(autouse=True)
+def _own_uids(request, monkeypatch):
+    """A test gets the same fresh UIDs whatever ran before it, so that a failure can be repeated."""
+    first = zlib.crc32(request.node.nodeid.encode())
+    monkeypatch.setattr("gateway.sim.tags.base._serials", itertools.count(first))
 
 
 @pytest.fixture

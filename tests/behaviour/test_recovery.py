@@ -107,7 +107,8 @@ def test_damaged_and_late_replies_cause_no_event(rig, setup):
 @every_setup()
 def test_a_start_in_the_middle_of_a_frame_causes_no_event(rig, setup):
     """Both ways: the reader holds half a request, and the gateway gets half a reply."""
-    reader = rig.run(setup)
+    # Long after the start, only its family tells the end of a printed UID from a shorter UID.
+    reader = rig.run(setup, **({"families": ["iso15693"]} if setup.driver == "line" else {}))
     reader.take(reader.present())
     rig.process.kill()
     last = {entry.direction: entry.data for entry in reader.host.traffic}

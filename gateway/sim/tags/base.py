@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 _serials = itertools.count(1)
 _ODD_SCATTER = 0x9E3779B97F4A7C15_F39CC0605CEDC835
+_CASCADE_TAG = 0x88
 
 
 def choose_uid(uid: bytes | None, prefix: bytes, length: int, *other_lengths: int) -> bytes:
@@ -14,7 +15,9 @@ def choose_uid(uid: bytes | None, prefix: bytes, length: int, *other_lengths: in
     """
     if uid is None:
         size = length - len(prefix)
-        return prefix + (next(_serials) * _ODD_SCATTER % (1 << 8 * size)).to_bytes(size, "big")
+        serials = ((n * _ODD_SCATTER % (1 << 8 * size)).to_bytes(size, "big") for n in _serials)
+        # ISO 14443A bars its cascade tag from places in a UID, and readers rely on that.
+        return prefix + next(serial for serial in serials if _CASCADE_TAG not in serial)
     lengths = sorted((length, *other_lengths))
     if len(uid) not in lengths:
         wanted = " or ".join(map(str, lengths))
