@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from math import inf
 from time import monotonic
 from typing import Generic, Protocol, TypeVar
 
@@ -13,6 +15,8 @@ F = TypeVar("F")
 F_co = TypeVar("F_co", covariant=True)
 
 AFTER_NOISE_S = 0.25  # how long a reply may still follow noise, which was probably that reply
+HELD_UP_S = 1.0  # not reading for this long shows that the process stood still
+MOST_BACKLOG_READS = 2048  # of 4 KiB: more than a socket holds
 SETTLE_S = 0.03  # the silence that shows that no more late replies are on their way
 
 
@@ -61,7 +65,8 @@ class Wire(Generic[F]):
         self.marker = marker
         self.noise = 0
         self.in_step = True
-        self.heard_at = monotonic()
+        self.heard_at = self._read_at = monotonic()
+        self.held_up_at = -inf  # when the latest long gap in reading began
         self._port = port
         self._unprompted = unprompted
         self._frames: deque[F] = deque()
@@ -131,11 +136,21 @@ class Wire(Generic[F]):
         patience = self.decoder.patience
         give_up_at = None if patience is None else self.heard_at + patience
         until = deadline if give_up_at is None else min(deadline, give_up_at)
-        if data := self._port.read(until - monotonic(), waker):
-            self.heard_at = monotonic()
+        last_read, began = self._read_at, monotonic()
+        data = self._port.read(until - began, waker)
+        self._read_at = now = monotonic()
+        if began - last_read + max(now - max(until, began), 0) > HELD_UP_S:
+            self.held_up_at = last_read
+            data += self._backlog() if data else b""
+        if data:
+            self.heard_at = now
             self._take(self.decoder.feed(data))
-        elif give_up_at is not None and monotonic() >= give_up_at:
+        elif give_up_at is not None and now >= give_up_at:
             self._take(self.decoder.flush())
+
+    def _backlog(self) -> bytes:
+        """All that has waited in the port, since a later read would take it for new."""
+        return b"".join(islice(iter(lambda: self._port.read(0), b""), MOST_BACKLOG_READS))
 
     def _take(self, items: Sequence[F | Noise]) -> None:
         for item in items:

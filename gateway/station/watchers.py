@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 from gateway.basics.errors import PortError, ReaderError
 from gateway.ports.base import Waker
@@ -14,8 +14,9 @@ from gateway.readers.driver import Driver, Gone, Listening, Report
 from gateway.station.presence import Change, EventType, Presence
 from gateway.tags.model import Inventory, Sighting
 
+R = TypeVar("R", bound=Report)
+
 HURRIED_POLL_S = 0.1  # the longest poll interval while a command waits
-HELD_UP_S = 1.0  # a wait that overran by this much shows that the process stood still
 BATCH_S = 0.02  # departures by silence are looked for at most this often
 
 
@@ -109,6 +110,8 @@ class Poller(Watcher):
     def _poll(self) -> Inventory:
         self._began, self._latest = monotonic(), None
         self._latest = field = self._driver.inventory()
+        if (held_up_at := self._driver.wire.held_up_at) >= self._began:
+            field.tags = _backdated(field.tags, held_up_at)
         self.failing_since = None
         self.looked_at = monotonic()
         self._announce(self.presence.polled(field, self.looked_at))
@@ -127,6 +130,7 @@ class Listener(Watcher):
         self._style = style
         self._asked: Inventory | None = None
         self._expiry = -inf
+        self._held_up_at = driver.wire.held_up_at
 
     @property
     def retry_s(self) -> float:
@@ -144,13 +148,12 @@ class Listener(Watcher):
             self._expire(waker)
 
     def collect(self, until: float, waker: Waker) -> None:
-        began = monotonic()
-        reports = self._driver.listen(max(until, began), waker)
-        if monotonic() - max(until, began) > HELD_UP_S:
-            # What waited in the port meanwhile may be that old, and must not pass for fresh.
-            reports = [replace(report, at=min(report.at, began)) for report in reports]
-            self.presence.excuse(monotonic())
+        reports = self._driver.listen(max(until, monotonic()), waker)
         wire = self._driver.wire
+        if wire.held_up_at > self._held_up_at:
+            self._held_up_at = wire.held_up_at
+            reports = _backdated(reports, wire.held_up_at)
+            self.presence.excuse(monotonic())
         if wire.in_step and wire.heard_at > self._failed_at:
             self.failing_since = None
         for report in reports:
@@ -193,3 +196,8 @@ class Listener(Watcher):
             self.collect(now, waker)
             self._announce(presence.expire(now, style))
         self._expiry = max(presence.next_expiry(style), now + BATCH_S)
+
+
+def _backdated(reports: list[R], held_up_at: float) -> list[R]:
+    """What waited in the port while the process stood still must not pass for fresh."""
+    return [replace(report, at=min(report.at, held_up_at)) for report in reports]

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from gateway import __version__
-from tests.support.rig import Rig, code_of
+from tests.support.rig import Rig, code_of, uid_of
 from tests.support.waiting import wait_until
 
 
@@ -153,6 +153,21 @@ def test_a_line_that_waited_while_the_process_stood_still_is_late(rig):
     rig.process.popen.send_signal(signal.SIGCONT)
     reader.wait(lambda: reader.story("event/late") == [("arrived", uid)])
     assert (reader.story(), reader.scans()) == ([], [])
+
+
+def test_a_poll_whose_reply_waited_while_the_process_stood_still_is_late(rig):
+    rig.config["mqtt"]["max_event_age_s"] = 1
+    reader = rig.run("puk", families=["iso15693"], ndef=False)
+    with reader.field.lock:
+        tag = reader.put()
+        held = reader.host.delay_reply(0.9, when=lambda request: request[2:4] == b"\x04\x01")
+    assert held.struck.wait(30)
+    rig.process.popen.send_signal(signal.SIGSTOP)
+    reader.field.remove(tag)
+    time.sleep(3)  # the fault itself
+    rig.process.popen.send_signal(signal.SIGCONT)
+    reader.wait(lambda: reader.story("event/late") == [("arrived", uid_of(tag))])
+    assert reader.scans() == []
 
 
 def test_500_reconnects_leak_nothing_and_flood_no_log(rig):
