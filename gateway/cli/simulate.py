@@ -64,7 +64,7 @@ def simulate(driver: str, link: Path, tags: tuple[str, ...], baud: str | None) -
     except OSError as error:
         cause = (error.strerror or "error").lower()
         raise click.ClickException(
-            printable(f"cannot link {link}: {cause}. Name a new file, such as /tmp/{driver}.")
+            printable(f"cannot link {link}: {cause}. Name a new file that you may create.")
         ) from None
 
 
