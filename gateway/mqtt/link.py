@@ -26,6 +26,7 @@ log = structlog.get_logger()
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.2, 2.0
 SOON_S = 0.05  # how long `retain_soon` gathers changes
+LONGEST_WAIT_S = 2.0  # between looks at the keep-alive
 FAREWELL_S = 2.0  # how long a stop waits for the broker's acknowledgements
 REFUSED_RETRY_S = 300.0
 SHORT_SESSION_S, SHORT_SESSIONS = 5.0, 3  # this many in a row look like a clash of client ids
@@ -173,7 +174,7 @@ class Link:
 
     def _serve(self, session: Session) -> None:
         delivery = self._delivery
-        longest_wait = min(1.0, self._settings.max_event_age_s / 2)
+        longest_wait = min(LONGEST_WAIT_S, self._settings.max_event_age_s / 2)
         while True:
             with self._lock:
                 self.progress_at = now = monotonic()
