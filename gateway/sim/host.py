@@ -263,8 +263,8 @@ class PtyHost:
                 self._faults.remove(fault)
                 reactions = [(reactions[-1][0], fault.apply(reply))]
         for cause, steps in reactions:
-            self._wire.begin(cause)
-            for step in steps:
+            for step in steps:  # an idle turn must not delay the echo of a request on its way
+                self._wire.begin(cause)
                 self._wire.from_reader(step)
 
     def _deliver(self) -> None:

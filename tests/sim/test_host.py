@@ -1,6 +1,7 @@
 import os
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -80,6 +81,23 @@ def test_clients_come_and_go(host):
     for _ in range(3):
         with connect(host) as port:
             assert ask(port, b"a") == b"A\n"
+
+
+def test_an_echo_overlaps_its_request_however_often_the_host_wakes(link, monkeypatch):
+    class Echo(SimReader):
+        def receive(self, data):
+            self.send(data)
+
+    clock = SimpleNamespace(monotonic=lambda: now, sleep=time.sleep)
+    now, byte_s, request = 100.0, 10 / 9600, b"x" * 100
+    monkeypatch.setattr("gateway.sim.host.time", clock)
+    with PtyHost(Echo(Field()), link, paced=True) as host, connect(host) as port:
+        port.write(request)
+        wait_until(lambda: host.received() == request)
+        now += 90 * byte_s
+        host.call(lambda: None)
+        now += 12 * byte_s
+        assert port.read(len(request)) == request
 
 
 def test_a_paced_reply_is_never_early(link):
