@@ -13,7 +13,7 @@ from benchmarks.speed.rig.bank import Bank
 from benchmarks.speed.rig.rig import ROOT, Rig
 
 READS, WRITES, SMALL_COMMANDS = 5, 3, 21
-PAUSE_S = 0.03
+PAUSE_S = 0.15  # a poll follows each command, and must be over before the next
 
 
 class Outcome(NamedTuple):

@@ -8,7 +8,7 @@ from benchmarks.speed.rig.bank import Bank
 from benchmarks.speed.rig.rig import Rig
 
 GATEWAYS, READERS_EACH, CONSUMERS = 10, 4, 3
-RATE, SECONDS, BAUD = 1000, 10, 115200
+RATE, SECONDS = 1000, 10
 
 
 def measure() -> Iterator[Row]:
@@ -17,7 +17,7 @@ def measure() -> Iterator[Row]:
         names = []
         for gateway in (f"site{n}" for n in range(GATEWAYS)):
             own = [f"{gateway}_door{n}" for n in range(READERS_EACH)]
-            readers = {n: rig.add_reader(n, "line", baud=BAUD) | {"baud": BAUD} for n in own}
+            readers = {name: rig.add_printer(name) for name in own}
             rig.start_gateway(readers, gateway)
             names += own
         written = rig.ask(Bank.print_lines, steady_lines(names, RATE, SECONDS))

@@ -7,14 +7,14 @@ from benchmarks.speed.report import Row, mib
 from benchmarks.speed.rig.bank import Bank
 from benchmarks.speed.rig.rig import ROOT, Rig
 
-READERS, RATE, SECONDS, BAUD = 64, 2000, 60, 115200
+READERS, RATE, SECONDS = 64, 2000, 60
 
 
 def measure() -> Iterator[Row]:
     with Rig() as rig:
         events = rig.subscribe(f"{ROOT}/+/event/#")
         names = [f"door{n}" for n in range(READERS)]
-        readers = {n: rig.add_reader(n, "line", baud=BAUD) | {"baud": BAUD} for n in names}
+        readers = {name: rig.add_printer(name) for name in names}
         program, _ = rig.start_gateway(readers)
         cpu_before = program.cpu_seconds
         written = rig.ask(Bank.print_lines, steady_lines(names, RATE, SECONDS))

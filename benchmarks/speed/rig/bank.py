@@ -13,6 +13,7 @@ from gateway.sim.field import Field
 from gateway.sim.host import PtyHost, Traffic
 from gateway.sim.readers import make_reader
 from gateway.sim.tags.base import VirtualTag
+from gateway.sim.terminal import Terminal
 
 T = TypeVar("T")
 Tag = TypeVar("Tag", bound=VirtualTag)
@@ -46,11 +47,17 @@ class Bank:
     def __init__(self) -> None:
         self._hosts: dict[str, PtyHost] = {}
         self._fields: dict[str, WatchedField] = {}
+        self._printers: dict[str, Terminal] = {}
 
     def add(self, link: Path, driver: str, paced: bool, options: dict[str, Any]) -> None:
         field = self._fields[link.name] = WatchedField()
         host = PtyHost(make_reader(driver, field, **options), link, paced)
         self._hosts[link.name] = host.__enter__()  # until this process ends
+
+    def add_printer(self, link: Path, baud: int) -> None:
+        """A `line` reader without a thread, for a rate at which a line is one piece anyway."""
+        printer = self._printers[link.name] = Terminal(baud)
+        printer.link(link)
 
     def put(self, name: str, samples: Sequence[Sample]) -> float:
         """All at once. Returns when."""
@@ -84,12 +91,17 @@ class Bank:
     def print_lines(self, lines: Sequence[Line]) -> dict[str, float]:
         """Returns, by UID, when each line's last byte was written to the port."""
         printed: dict[str, list[str]] = {}
+        ends: dict[str, float] = {}
         began = monotonic()
         for after_s, name, number in lines:
             _sleep_until(began + after_s)
-            printed.setdefault(name, []).append(uid := printed_uid(number))
-            self._hosts[name].inject(f"{uid}\n".encode())
-        ends: dict[str, float] = {}
+            uid = printed_uid(number)
+            if name in self._printers:
+                ends[uid] = monotonic()
+                self._printers[name].write(f"{uid}\n".encode())
+            else:
+                printed.setdefault(name, []).append(uid)
+                self._hosts[name].inject(f"{uid}\n".encode())
         for name, uids in printed.items():
             ends.update(zip(uids, self._line_ends(name, len(uids)), strict=True))
         return ends

@@ -25,6 +25,7 @@ Settings = dict[str, object]
 
 GATEWAY = "bench"
 ROOT = f"rfid/{GATEWAY}"
+PRINTER_BAUD = 115200
 
 
 class Rig:
@@ -74,6 +75,12 @@ class Rig:
         link = self.folder / name
         self.ask(Bank.add, link, driver, paced, SIMULATOR_OPTIONS.get(driver, {}) | options)
         return {"driver": driver, "port": str(link)}
+
+    def add_printer(self, name: str) -> Settings:
+        """One of many fast `line` readers. Full simulators would take half a core."""
+        link = self.folder / name
+        self.ask(Bank.add_printer, link, PRINTER_BAUD)
+        return {"driver": "line", "port": str(link), "baud": PRINTER_BAUD}
 
     def launch_gateway(self, readers: Mapping[str, Settings], gateway: str = GATEWAY) -> Program:
         tables: dict[str, Settings] = {
