@@ -1,7 +1,10 @@
 """The `rfid-gateway` command."""
 
+import gc
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 import click
@@ -24,6 +27,17 @@ def _import_structlog_without_rich() -> None:
         del sys.modules["rich"]
 
 
+@contextmanager
+def _for_good() -> Iterator[None]:
+    """Modules never become garbage. Searching them slows the start, and later stalls events."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -31,8 +45,9 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        _import_structlog_without_rich()
-        command: click.Command = getattr(import_module(f"gateway.cli.{cmd_name}"), cmd_name)
+        with _for_good():
+            _import_structlog_without_rich()
+            command: click.Command = getattr(import_module(f"gateway.cli.{cmd_name}"), cmd_name)
         return command
 
     def resolve_command(

@@ -7,6 +7,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from datetime import UTC, datetime
 
 import structlog
 
@@ -126,5 +127,5 @@ def _known(fields: Mapping[str, object]) -> dict[str, object]:
 
 
 def _wall_time(at: float) -> str:
-    seconds, milliseconds = divmod(int((time.time() - (time.monotonic() - at)) * 1000), 1000)
-    return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(seconds))}.{milliseconds:03}Z"
+    when = datetime.fromtimestamp(time.time() - (time.monotonic() - at), UTC)
+    return f"{when.isoformat('T', 'milliseconds')[:-6]}Z"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gateway.basics.text import is_spelt_like_dashed_uid, parse_hex
 from gateway.readers.wire import Noise
@@ -28,8 +28,7 @@ _ENDS = re.compile(rb"[\r\n]")
 _FRAMING = b"\x02\x03"  # many readers wrap their lines in STX and ETX
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
+class Line(NamedTuple):
     text: str
     after_noise: bool = False  # its start may be lost
     head: str = ""  # text without a line end that came some time before, and may be its start

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
+from typing import NamedTuple
 
 from gateway.readers.driver import Listening
 from gateway.readers.settings import ReaderSettings
@@ -20,8 +21,7 @@ class EventType(StrEnum):
     ALREADY_PRESENT = "already_present"
 
 
-@dataclass(frozen=True, slots=True)
-class Change:
+class Change(NamedTuple):
     type: EventType
     sighting: Sighting
     at: float

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from gateway.readers.driver import Identity
 from gateway.station.presence import EventType
@@ -10,8 +10,7 @@ from gateway.station.presence import EventType
 Description = dict[str, object]  # a tag, in the fields of an event
 
 
-@dataclass(frozen=True, slots=True)
-class Event:
+class Event(NamedTuple):
     type: EventType
     tag: Description
     at: float  # monotonic
