@@ -76,6 +76,11 @@ class Delivery:
     def congested(self) -> bool:
         return bool(self._session and self._urgent)
 
+    @property
+    def held_back(self) -> bool:
+        """Something waits for room in the window."""
+        return bool(self._urgent or self._replies or self._late)
+
     def add_event(self, entry: Entry) -> None:
         self._urgent.append(entry)
         self._outbox.keep(entry)

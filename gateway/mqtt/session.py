@@ -22,6 +22,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from gateway.mqtt.client import BufferedClient
 from gateway.mqtt.settings import MqttSettings
 
 KEEPALIVE_S = 10
@@ -62,8 +63,7 @@ class Session:
         self._largest_packet = inf
         self._connack: ReasonCode | None = None
         self._farewell = ""
-        self._reading = False
-        self._client = client = paho.Client(
+        self._client = client = BufferedClient(
             CallbackAPIVersion.VERSION2,
             client_id,
             protocol=paho.MQTTv5 if version5 else paho.MQTTv311,
@@ -75,7 +75,6 @@ class Session:
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_message = self._on_message
-        client.on_publish = self._on_publish
         client.on_subscribe = self._on_subscribe
         if will:
             client.will_set(*will, qos=1, retain=True)
@@ -102,13 +101,16 @@ class Session:
 
     @property
     def wanted_events(self) -> int:
-        return select.POLLIN | (select.POLLOUT if self._client.want_write() else 0)
+        wants_write = self._client.unsent or self._client.want_write()
+        return select.POLLIN | (select.POLLOUT if wants_write else 0)
 
     @property
     def needs_pump(self) -> bool:
         """There is work that waiting on the socket would not show."""
         sock = self._client.socket()
-        return sock is None or (isinstance(sock, ssl.SSLSocket) and sock.pending() > 0)
+        if sock is None or self._client.unread:
+            return True
+        return isinstance(sock, ssl.SSLSocket) and sock.pending() > 0
 
     def publish(self, topic: str, payload: str, qos: int = 1, retain: bool = False) -> int | None:
         """The message id, or None if the broker would hang up on a message this large."""
@@ -132,15 +134,31 @@ class Session:
         if mid is not None:
             self.subscribing[mid] = [topic for topic, _ in wanted]
 
+    @property
+    def gathered_for(self) -> float:
+        """Seconds since the oldest of what waits for `send_gathered` was published."""
+        return monotonic() - self._client.unsent_since
+
+    def gather(self) -> None:
+        """What is published from now on leaves in one piece, on `send_gathered`."""
+        self._client.gathering = True
+
+    def send_gathered(self, go_on_gathering: bool) -> None:
+        self._client.gathering = go_on_gathering
+        # A full socket shows in `wanted_events`, and a broken one in the next `pump`.
+        with suppress(OSError):
+            self._client.send_unsent()
+
     def pump(self) -> None:
         """Reads and writes what can be without blocking. Raises once the connection is gone."""
-        self._reading = True
+        # Only now: paho would also call it, at some cost, for each message written at QoS 0.
+        self._client.on_publish = self._on_publish
         try:
             self._client.loop_read()
         except Exception as error:  # paho's parser raises whatever a bad packet leads to
             raise BrokerError(f"it sent what is not MQTT ({type(error).__name__}).") from error
         finally:
-            self._reading = False
+            self._client.on_publish = None
         if self._client.want_write():
             self._client.loop_write()
         self._client.loop_misc()
@@ -159,6 +177,7 @@ class Session:
         """The polite way, after which the broker sends no will."""
         if isinstance(sock := self._client.socket(), socket.socket):
             _set_linger(sock, False)
+            self.send_gathered(go_on_gathering=False)
             self._client.disconnect()
         self.abort()
 
@@ -233,8 +252,7 @@ class Session:
     def _on_publish(
         self, _client: object, _data: object, mid: int, reason: ReasonCode, _told: object
     ) -> None:
-        if self._reading:  # otherwise it is a QoS 0 message that has been written
-            self.acks.append((mid, str(reason).lower() if reason.is_failure else None))
+        self.acks.append((mid, str(reason).lower() if reason.is_failure else None))
 
     def _on_subscribe(
         self, _client: object, _data: object, mid: int, reasons: list[ReasonCode], _told: object
