@@ -32,6 +32,7 @@ class Line(NamedTuple):
     text: str
     after_noise: bool = False  # its start may be lost
     head: str = ""  # text without a line end that came some time before, and may be its start
+    tail: str = ""  # its end, if that came after a pause, and so may be a line of its own
 
 
 class LineDecoder:
@@ -41,6 +42,14 @@ class LineDecoder:
         self._buffer = b""
         self._broken = mid_line
         self._head = ""
+        self._paused_at = 0  # a place in the buffer
+
+    @property
+    def has_grown_since_pause(self) -> bool:
+        return len(self._buffer) > self._paused_at
+
+    def note_pause(self) -> None:
+        self._paused_at = len(self._buffer)
 
     @property
     def patience(self) -> float | None:
@@ -59,18 +68,19 @@ class LineDecoder:
     def flush(self) -> list[Line | Noise]:
         text, damaged = _readable_end(self._buffer)
         self._head = "" if damaged or self._broken else (self._head + text)[-LONGEST_LINE:]
-        self._buffer, self._broken = b"", False
+        self._buffer, self._broken, self._paused_at = b"", False, 0
         return [Noise()] if text or damaged else []
 
     def _finish(self, line: bytes) -> list[Line | Noise]:
         text, damaged = _readable_end(line)
+        tail = _readable_end(line[self._paused_at :])[0] if self._paused_at else ""
         broken, head = self._broken, self._head
-        self._broken, self._head = False, ""
+        self._broken, self._head, self._paused_at = False, "", 0
         if len(line) > LONGEST_LINE:
             return [Noise()]
         found: list[Line | Noise] = [Noise()] if damaged else []
         if text.strip():
-            found.append(Line(text, damaged or broken, head))
+            found.append(Line(text, damaged or broken, head, tail))
         return found
 
 
@@ -84,8 +94,10 @@ def _readable_end(line: bytes) -> tuple[str, bool]:
 
 
 def read_line(line: Line, parse: Callable[[str], Sighting | None]) -> Sighting | None:
-    """None for noise, and for what may be only the end of an id."""
+    """None for noise, for what may be only the end of an id, and for what may be parts of two."""
     sighting = parse(line.text)
+    if line.tail and (later := parse(line.tail)) and sighting and later.key != sighting.key:
+        return None
     if sighting is None or sighting.family is Family.ISO15693:  # its shape shows that it is whole
         return sighting
     if line.after_noise or (line.head and parse(line.head + line.text)):

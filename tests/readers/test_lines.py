@@ -9,7 +9,7 @@ from gateway.readers.lines import LineDecoder
 from tests.support import decoders
 from tests.support.transcript import Transcript, received
 
-SILENCE = None
+SILENCE, PAUSE = 10.0, 0.5  # seconds
 UID = "E00401000752EEC5"
 
 
@@ -19,8 +19,8 @@ def ids(*chunks, mid_line=False, **settings):
     driver = LineReader(port, LineSettings(driver="line", port="any", **settings))
     reports = []
     for chunk in chunks if mid_line else (SILENCE, *chunks):
-        if chunk is SILENCE:
-            driver.wire.heard_at -= 10
+        if isinstance(chunk, float):
+            driver.wire.heard_at -= chunk
         else:
             port.steps.append(received(chunk))
         reports += driver.listen(0, None)
@@ -75,6 +75,28 @@ def test_a_cut_line_or_a_glitch_does_not_cost_the_next_id():
     assert ids(b"04A1B", SILENCE, b"04A1B2C3\r\n")[0] == ["04A1B2C3"]
     assert ids(b"\x00\xff", SILENCE, b"04A1B2C3\r\n")[0] == ["04A1B2C3"]
     assert ids(b"\x00\xff" + UID.encode() + b"\r\n")[0] == [UID]
+
+
+@pytest.mark.parametrize(
+    ("cut", "following", "settings"),
+    [
+        (b"10FA7F", b"0448A8599F86C1\r\n", {}),
+        (b"E0", b"0448A8599F86C1\r\n", {}),
+        (b"000", b"0008844356\r\n", {"format": "decimal"}),
+        (b"doo", b"door key\n", {"format": "text"}),
+    ],
+)
+def test_a_cut_line_and_the_next_scan_do_not_add_up_to_an_id(cut, following, settings):
+    assert ids(cut, PAUSE, following[:3], following[3:], **settings) == ([], 1)
+    assert len(ids(cut, PAUSE, following, following, **settings)[0]) == 1
+
+
+def test_a_line_that_pauses_counts_where_it_has_one_reading():
+    assert ids(b"E0040100075", PAUSE, b"2EEC5\r\n") == ([UID], 0)
+    assert ids(b"E0040100", PAUSE, b"0752EEC5\r\n", families=["iso15693"]) == ([UID], 0)
+    assert ids(b"UID: ", PAUSE, b"04A1B2C3\n", pattern="UID: (.*)") == (["04A1B2C3"], 0)
+    assert ids(b"\x02", PAUSE, b"04A1B2C3", PAUSE, b"\r\n") == (["04A1B2C3"], 0)
+    assert ids(b"\x02", PAUSE, b"04A1B2C3\r\n") == (["04A1B2C3"], 0)
 
 
 pieces = st.sampled_from([b"\r", b"\n", b"04A1B2C3", "ü".encode(), b"\x02", b"y" * 130])

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from time import monotonic
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator
@@ -16,6 +17,7 @@ from gateway.readers.wire import Wire
 from gateway.tags.model import Family, Sighting
 
 SHORTEST_UNPATTERNED = 4  # characters; a shorter line is more likely noise than an id
+PAUSE_S = 0.25  # inside a line; what follows may be the next scan, after a line that was cut
 
 
 def _check_pattern(pattern: str) -> str:
@@ -41,7 +43,8 @@ class LineReader(Driver[LineSettings]):
 
     def __init__(self, port: Port, settings: LineSettings) -> None:
         super().__init__(port, settings)
-        self.wire = Wire(port, lines.LineDecoder(mid_line=True), self._on_line)
+        self._decoder = lines.LineDecoder(mid_line=True)
+        self.wire = Wire(port, self._decoder, self._on_line)
         self._families = settings.wanted(tuple(Family))
         self._pattern = re.compile(settings.pattern) if settings.pattern else None
         self._reports: list[Report] = []
@@ -53,7 +56,11 @@ class LineReader(Driver[LineSettings]):
         return Identity("listen", dict.fromkeys(families, frozenset()), listening=listening)
 
     def listen(self, deadline: float, waker: Waker) -> list[Report]:
+        if self._decoder.has_grown_since_pause:
+            deadline = min(deadline, self.wire.heard_at + PAUSE_S)
         self.wire.listen(deadline, waker)
+        if monotonic() >= self.wire.heard_at + PAUSE_S:
+            self._decoder.note_pause()
         reports, self._reports = self._reports, []
         return reports
 
