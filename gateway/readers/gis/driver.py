@@ -81,7 +81,7 @@ class Gis(Driver[GisSettings]):
         listening = None
         if mode == "reader":
             look = self._look if device.has_programmer_mode else None
-            self._reader_mode = ReaderMode(self.channel, self.settings, look, held)
+            self._reader_mode = ReaderMode(self.channel, self.settings, look, self._wake_tags, held)
             for family in self.settings.wanted(self._reader_mode.families):
                 operations.setdefault(family, frozenset())
             listening = self._reader_mode.start()
@@ -146,8 +146,6 @@ class Gis(Driver[GisSettings]):
             self._commanding = False
             if self._reader_mode:
                 # A failure here is met again, and raised, by the next `tend`.
-                with suppress(ReaderError, PortError):
-                    self._wake_tags()
                 with suppress(ReaderError, PortError):
                     self._reader_mode.resume()
 

@@ -40,11 +40,17 @@ class ReaderMode:
     """Made in programmer mode. `look` is None for a device that has no such mode."""
 
     def __init__(
-        self, channel: Channel, settings: GisSettings, look: Looker | None, held: HeldText
+        self,
+        channel: Channel,
+        settings: GisSettings,
+        look: Looker | None,
+        wake_tags: Callable[[], None],
+        held: HeldText,
     ) -> None:
         self._channel = channel
         self._settings = settings
         self._looker = look
+        self._wake_tags = wake_tags
         self._programming = look is not None
         self._reports: list[Report] = []
         self._first_reports = True
@@ -173,6 +179,7 @@ class ReaderMode:
 
     def _tell_mode(self) -> None:
         wire = self._channel.wire
+        self._wake_tags()  # if this fails, the field may be off, and reader mode would be blind
         self._channel.before_request()
         if not wire.in_step:
             wire.resynchronise()  # a late reply can hold a tag's memory, which is no record

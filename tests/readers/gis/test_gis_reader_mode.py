@@ -125,6 +125,19 @@ def test_a_damaged_reply_to_a_probe_causes_no_report(reading, request_data):
     assert rig.hear(until=1)[0] == "gone"
 
 
+@pytest.mark.parametrize("sending", [0, 1, 3])
+@pytest.mark.parametrize("level", [b"\x00", b"\x01"])
+def test_a_failure_to_wake_the_tags_does_not_leave_the_device_blind(reading, sending, level):
+    rig = reading(sending=sending, cycle=2)
+    with rig.driver.commanding():
+        rig.uids()
+        tag = rig.field.add(make_tag("ntag213"))
+        assert rig.uids() == [tag.uid]  # which halts it
+        fault = rig.host.cut_reply(lambda request: request[2:5] == b"\xf5\x01" + level)
+    assert fault.struck.is_set()
+    assert rig.hear(until=1)[:1] == [tag.uid]
+
+
 def test_a_damaged_reply_that_holds_a_record_is_no_report(reading):
     rig = reading()
     virtual = arrive(rig)
