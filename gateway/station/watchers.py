@@ -148,10 +148,13 @@ class Listener(Watcher):
             self._expire(waker)
 
     def collect(self, until: float, waker: Waker) -> None:
-        reports = self._driver.listen(max(until, monotonic()), waker)
         wire = self._driver.wire
+        if wire.held_up_at > self._held_up_at and wire.decoder.patience is None:
+            until = -inf  # it stood still in an exchange: what comes from now on is fresh
+        reports = self._driver.listen(max(until, monotonic()), waker)
         if wire.held_up_at > self._held_up_at:
-            self._held_up_at = wire.held_up_at
+            if wire.decoder.patience is None:  # otherwise an old record has yet to end
+                self._held_up_at = wire.held_up_at
             reports = _backdated(reports, wire.held_up_at)
             self.presence.excuse(monotonic())
         if wire.in_step and wire.heard_at > self._failed_at:
