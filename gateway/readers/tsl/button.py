@@ -28,6 +28,7 @@ POWER_SAVE_COMMANDS = {"on": ReaderCommand.POWER_SAVE_ON, "off": ReaderCommand.P
 
 _CHIPS = {Family.TAGIT: tagit.CHIP, Family.PICOTAG: picotag.CHIP}
 _HEX_WITH_A_LETTER = re.compile(r"(?=.*[a-fx])(0x|[0-9a-f\s:-])+", re.IGNORECASE)
+_ENDS_IN_A_UID = re.compile(r"(?![0-9]{16})[0-9a-f]{16}\Z", re.IGNORECASE)
 
 
 def configuration(
@@ -62,6 +63,7 @@ class ButtonChannel(Channel):
         self._settings = settings
         self._families = settings.wanted(tuple(FAMILY_BITS))
         self._in_doubt = True  # what waits in a port that was just opened is of unknown age
+        self._prints_bare_uids = False
         self._held: list[Sighting] | None = None
         self._sightings: list[Sighting] = []
         self._alive_at = -inf
@@ -125,11 +127,16 @@ class ButtonChannel(Channel):
 
     def _on_line(self, line: lines.Line) -> None:
         sighting = None if self._in_doubt else lines.read_line(line, self._parse)
-        if sighting is None:
+        if sighting is None or self._is_noise_before_a_uid(sighting):
             self.wire.noise += 1
             return
+        self._prints_bare_uids |= sighting.uid is not None
         self._alive_at = sighting.at
         (self._sightings if self._held is None else self._held).append(sighting)
+
+    def _is_noise_before_a_uid(self, sighting: Sighting) -> bool:
+        """Until a bare UID has come, the text may be a prefix that this PUK always prints."""
+        return self._prints_bare_uids and _ENDS_IN_A_UID.search(sighting.text or "") is not None
 
     def _parse(self, raw: str) -> Sighting | None:
         return parse_line(raw, self._settings.byte_order, self._families)

@@ -73,6 +73,16 @@ def test_a_press_gives_what_a_poll_does(puk, order):
         }
 
 
+def test_text_before_a_uid_is_noise_once_the_puk_has_printed_a_bare_one(puk):
+    b = puk()
+    b.host.inject(b")n:00C00D8D11C4DB99\r\n00C00D8D11B6C1AE\r\n)n:00C00D8D11C4DB98\r\n")
+    b.host.inject(b"(00)1234567890123456\r\n")
+    reports = []
+    wait_until(lambda: reports.extend(b.listen()) or len(reports) >= 3)
+    ids = [")n:00C00D8D11C4DB99", "00-C0-0D-8D-11-B6-C1-AE", "(00)1234567890123456"]
+    assert [report.plain_id for report in reports] == ids
+
+
 def test_a_line_from_before_the_connection_is_dropped(puk):
     b = puk(connect=False)
     b.host.inject(LINE[6:] + LINE)
