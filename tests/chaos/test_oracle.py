@@ -90,8 +90,9 @@ class Run:
             self.hear("result", {"id": "1", "command": command, "uid": uid} | result, 106)
         return self.whole()
 
-    def write(self, *results, stored=8, bystanders=()):
+    def write(self, *results, stored=8, bystanders=(), ignores=False):
         tag = make_tag("icode-slix")
+        tag.ignore_writes = ignores
         tag.memory[16 : 16 + stored] = b"\x5a" * stored
         return self.ask("write", tag, *results, bystanders=bystanders, block=4, data="5a" * 8)
 
@@ -184,6 +185,7 @@ FAILING = {
     Failure.WRONG_OK: {
         "half a write": Run().write(OK, stored=4),
         "a block listed as written": Run().write(TORN, stored=0),
+        "ok from a tag that ignored it": Run().write(OK, stored=0, ignores=True),
         "another tag's uid": Run().write(OK | {"uid": "00"}),
         "another tag written": Run().write(OK, bystanders=[written_tag()]),
         "half a lock": Run().lock(4),
@@ -208,6 +210,7 @@ EXCUSED = {
     Limit.CANNOT_ASK: resting_again(Run(can_be_asked=False).fault("mute", 104)),
     Limit.NO_RESULT: Run().write().outage(105),
     Limit.RESULT_TWICE: Run().write(OK, OK).outage(106),
+    Limit.FALSE_ACK: Run().write(TORN, stored=0, ignores=True),
     Limit.PAST_THE_BROKER: Run().arrive(delay=TOO_LATE).depart().lag(103.3, 0.3),
 }
 

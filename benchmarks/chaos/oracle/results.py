@@ -28,7 +28,8 @@ def judge(ledger: Ledger, verdict: Verdict) -> None:
             excuse = Limit.RESULT_TWICE if away and again == answers[0] else None
             verdict.note(Failure.PHANTOM, f"{what}: a second result", excuse)
         if answers and (untruth := _untruth(request, answers[0])):
-            verdict.note(Failure.WRONG_OK, f"{what}: {untruth}: {answers[0]}")
+            excuse = Limit.FALSE_ACK if _could_not_check(request, answers[0]) else None
+            verdict.note(Failure.WRONG_OK, f"{what}: {untruth}: {answers[0]}", excuse)
         if any(tag.writes for tag in request.bystanders):
             verdict.note(Failure.WRONG_OK, f"{what}: it changed another tag")
     for unasked in results:
@@ -50,6 +51,11 @@ def _untruth(request: Request, result: Json) -> str | None:
         size = tag.block_size
         wrong = [n for n in claimed if tag.block(n) != data[(n - blocks.start) * size :][:size]]
     return f"blocks {wrong} of {tag} say otherwise" if wrong else None
+
+
+def _could_not_check(request: Request, result: Json) -> bool:
+    was_lost = result["status"] == "error" and result["error"]["code"] == "tag_lost"
+    return was_lost and request.tag is not None and request.tag.ignore_writes
 
 
 def _count(tag: VirtualTag, fields: Json) -> int:

@@ -26,6 +26,7 @@ class Limit(StrEnum):
     CANNOT_ASK = "fault in a reader that cannot be asked"
     NO_RESULT = "request without a result, broker or gateway away"
     RESULT_TWICE = "result sent again after a reconnect"
+    FALSE_ACK = "`written` by a false acknowledgement, with the read-back cut short"
     PAST_THE_BROKER = "delayed after it had left the gateway"
 
 
