@@ -20,7 +20,7 @@ from gateway.tags.tag import Tag
 
 MODEL = "PN532"
 CARDS_PER_ROUND = 2  # the chip's limit
-MOST_ROUNDS = 4
+MOST_ROUNDS = 9
 REFRESH_S = 1.0  # how long a radio that has stopped can pass for an empty field
 SAME_PHONE_S = 0.3  # too short to swap one phone for another
 
@@ -89,11 +89,14 @@ class Pn532(Driver[Pn532Settings]):
     def _list_the_rest(self, by_uid: dict[bytes, Target]) -> bool:
         """Halts the cards that were found, and looks for more. False if there may be others."""
         for _ in range(MOST_ROUNDS - 1):
+            known = len(by_uid)
             self._chip.halt_cards()
             found = self._chip.list_cards(CARDS_PER_ROUND)
             by_uid.update((target.uid, target) for target in found)
             if len(found) < CARDS_PER_ROUND:
                 return True
+            if len(by_uid) == known:  # they do not stay halted
+                break
         return False
 
     def _sightings(self, targets: list[Target]) -> list[Sighting]:

@@ -58,11 +58,11 @@ def test_uids_of_each_length_are_found_in_every_poll(host, driver):
 
 
 def test_a_crowd_is_listed_whole_or_marked_unsure(host, driver):
-    for count in range(1, 11):
+    for count in range(1, 21):
         host.field.add(make_tag("ntag213"))
         field = driver.inventory()
-        assert len(field.tags) == min(count, 8)
-        assert field.unsure == ({Family.ISO14443A} if count >= 8 else set())
+        assert len(field.tags) == min(count, 18)
+        assert field.unsure == ({Family.ISO14443A} if count >= 18 else set())
 
 
 def test_each_of_two_cards_is_written_alone(host, driver):
