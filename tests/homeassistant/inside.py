@@ -9,6 +9,7 @@ recovery mode that loads the cloud. Only the integrations named here are set up,
 import asyncio
 import inspect
 import ipaddress
+import itertools
 import json
 import logging
 import sys
@@ -29,7 +30,7 @@ from homeassistant.setup import async_setup_component
 
 LOOPBACK = "127.0.0.1"
 USER = "homeassistant"  # as in the documented ACL
-ECHO = "homeassistant/echo"
+ECHOES = (f"homeassistant/echo/{number}" for number in itertools.count())
 INTEGRATIONS = ("http", "tag", "device_automation", "automation", "script", "mqtt")
 EVENTS = ("tag_scanned", "automation_triggered", "probe")  # test automations fire `probe`
 DEVICE_FACTS = ("id", "name", "manufacturer", "model", "sw_version", "serial_number")
@@ -176,10 +177,11 @@ async def answer(hass, record, request):
             return {"response": await call}
         case {"op": "settle"}:
             # It subscribes a moment after it has made an entity. Subscriptions go out in order.
-            heard = asyncio.Event()
-            end = await mqtt.async_subscribe(hass, ECHO, core.callback(lambda _: heard.set()))
+            # It unsubscribes late too, so a topic that was used before would answer too soon.
+            heard, echo = asyncio.Event(), next(ECHOES)
+            end = await mqtt.async_subscribe(hass, echo, core.callback(lambda _: heard.set()))
             while not heard.is_set():
-                await mqtt.async_publish(hass, ECHO, "?")
+                await mqtt.async_publish(hass, echo, "?")
                 await asyncio.sleep(0.05)
             end()
             await hass.async_block_till_done()
