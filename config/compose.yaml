@@ -1,4 +1,6 @@
 # Put your config.toml beside this file, then: docker compose -f config/compose.yaml up -d
+name: rfid-gateway # otherwise the state volume is named after this folder
+
 services:
   rfid-gateway:
     build: ..
