@@ -11,7 +11,7 @@ from typing import NamedTuple
 import structlog
 
 from gateway.mqtt.outbox import Entry, Outbox
-from gateway.mqtt.session import Session
+from gateway.mqtt.session import KEEPALIVE_S, Session
 from gateway.mqtt.settings import MqttSettings
 from gateway.mqtt.topics import Topics
 
@@ -45,6 +45,7 @@ class Delivery:
     def __init__(self, settings: MqttSettings, topics: Topics, outbox: Outbox) -> None:
         self.counters = Counters()
         self._max_age = settings.max_event_age_s
+        self.patience_s = max(KEEPALIVE_S, self._max_age)
         self._capacity = settings.outbox_size
         self._topics = topics
         self._outbox = outbox
@@ -59,6 +60,7 @@ class Delivery:
         self.one_at_a_time = False  # until all that is urgent has been sent
         self._in_flight: dict[int, tuple[str, Entry | Retained | Reply]] = {}
         self._fresh_until: dict[int, float] = {}
+        self._first_in_line_since = inf
         self.backlog = self.next_order = len(self._late)
         self._trim()
 
@@ -71,6 +73,11 @@ class Delivery:
     def deadline(self) -> float:
         """When an event that is on its way to `event` stops being fresh."""
         return min(self._fresh_until.values(), default=inf)
+
+    @property
+    def jammed(self) -> bool:
+        """The oldest message has had its turn for too long, and would hold its place for ever."""
+        return bool(self._in_flight) and monotonic() - self._first_in_line_since > self.patience_s
 
     @property
     def congested(self) -> bool:
@@ -141,6 +148,8 @@ class Delivery:
         self._replies.extendleft(reply._replace(resent=True) for reply in reversed(replies))
 
     def acknowledge(self, mid: int, refusal: str | None) -> None:
+        if mid == next(iter(self._in_flight), None):
+            self._first_in_line_since = monotonic()
         topic, item = self._in_flight.pop(mid, ("", None))
         was_fresh = self._fresh_until.pop(mid, None) is not None
         if item and refusal:
@@ -219,8 +228,10 @@ class Delivery:
         mid = None if topic in self.barred else session.publish(topic, item.payload, retain=retain)
         if mid is None:
             self._on_refusal(item, topic, "too large")
-        else:
-            self._in_flight[mid] = topic, item
+            return None
+        if not self._in_flight:
+            self._first_in_line_since = monotonic()
+        self._in_flight[mid] = topic, item
         return mid
 
     def _on_refusal(self, item: Entry | Retained | Reply, topic: str, why: str) -> None:

@@ -229,6 +229,8 @@ class Link:
         # While the broker is talking, the acknowledgement may be the next thing read.
         if now >= delivery.deadline and not broker_is_talking:
             raise BrokerError("it did not acknowledge an event while that was fresh.")
+        if not broker_is_talking and delivery.jammed:
+            raise BrokerError(f"it did not acknowledge a message for {delivery.patience_s:g} s.")
         if now >= self._retry_refused_at:
             self._retry_refused_at = now + REFUSED_RETRY_S
             delivery.retry_refused()

@@ -12,6 +12,8 @@ import pytest
 from tests.support.rig import code_of, uid_of
 from tests.support.waiting import wait_until
 
+LATE_IN_FLIGHT, ACKNOWLEDGEMENT_BYTES = 15, 4
+
 
 @pytest.fixture
 def link(rig):
@@ -83,6 +85,25 @@ def test_an_event_whose_acknowledgement_was_lost_does_not_open_the_door_again(ri
     reader.barrier()
     assert reader.events("event/late") == reader.events()
     assert len(reader.scans()) == 1
+
+
+def test_a_broker_that_answers_pings_but_owes_acknowledgements_does_not_jam_delivery(rig, link):
+    reader = rig.run("line")
+    link.stall()
+    uids = reader.print_ids(range(50))
+    rig.process.wait_for_output("lost the broker")
+    wait_stored(rig, 50)
+    link.swallow_after = b"event/late"
+    link.resume()
+    wait_until(lambda: len(link.swallowed) >= LATE_IN_FLIGHT * ACKNOWLEDGEMENT_BYTES)
+    link.swallows_replies = False
+
+    reader.wait(lambda: set(late(reader)) == set(uids), timeout=30)
+    assert "did not acknowledge a message for 10 s" in rig.log
+    assert (reader.story(), reader.scans()) == ([], [])
+    reader.present()
+    reader.barrier()
+    wait_stored(rig, 0)
 
 
 @pytest.mark.parametrize("end", ["kill", "stop"])

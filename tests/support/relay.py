@@ -19,6 +19,8 @@ class Relay:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self.swallows_replies = False
+        self.swallow_after = None  # bytes from the client that set `swallows_replies`, once
+        self.swallowed = b""
         self._peers = {}
         self._clients = set()
         self._stalled = self._closing = False
@@ -71,8 +73,12 @@ class Relay:
     def _forward(self, source):
         with suppress(OSError):
             if data := source.recv(65536):
+                if self.swallow_after and source in self._clients and self.swallow_after in data:
+                    self.swallow_after, self.swallows_replies = None, True
                 if source in self._clients or not self.swallows_replies:
                     self._peers[source].sendall(data)
+                else:
+                    self.swallowed += data
                 return
         self._hang_up(source)
 
