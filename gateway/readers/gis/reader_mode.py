@@ -55,6 +55,7 @@ class ReaderMode:
         self._reports: list[Report] = []
         self._first_reports = True
         self._failed = False
+        self._record_overdue_at = inf
         self._lapse_until = -inf  # until then, a postcode may be for the time in programmer mode
 
         found = channel.run(Command.GET_STRUCTURES)
@@ -150,7 +151,7 @@ class ReaderMode:
     def _probe(self, doubt_mode: bool = False) -> None:
         """Nothing shows the device's mode, so a probe sets it where that can do no harm."""
         doubt_mode |= self._failed or self._resting.decided_at < inf
-        self._failed = True
+        self._failed, self._record_overdue_at = True, inf
         if self._programming:
             self.resume()
         elif not self._looker or not (self._settings.reassert or doubt_mode):
@@ -165,7 +166,9 @@ class ReaderMode:
         self._failed = False
 
     def _probe_due(self) -> float:
-        due = min(self._channel.wire.heard_at + PROBE_S, self._assertion_due())
+        due = min(
+            self._channel.wire.heard_at + PROBE_S, self._assertion_due(), self._record_overdue_at
+        )
         return min(due, max(self._resting.decided_at, self._asserted_at + SCAN_S))
 
     def _assertion_due(self) -> float:
@@ -208,8 +211,12 @@ class ReaderMode:
                 self._reports += self._resting.postcode(monotonic())
             elif monotonic() >= self._lapse_until:  # otherwise silence will tell
                 self._reports.append(Gone())
+                self._record_overdue_at = inf
             return
         self._record_at = monotonic()
+        if self._timing.sending is Sending.CYCLIC and self._timing.cycle_s > SCAN_S:
+            # A probe at the departure alone could miss a mute spell that ended between two cycles.
+            self._record_overdue_at = self._record_at + _LATE_CYCLES * self._timing.cycle_s
         reports = self._resting.heard(item) if on_change else [item]
         self._reports += [report for report in reports if self._is_wanted(report)]
 

@@ -1,5 +1,7 @@
 """The driver against the simulator in reader mode, whether or not that resends a resting tag."""
 
+from time import monotonic
+
 import pytest
 from structlog.testing import capture_logs
 
@@ -214,6 +216,27 @@ def test_a_command_causes_no_departure_on_a_device_that_repeats(reading, sending
     with rig.driver.commanding():
         rig.uids()
     assert set(rig.hear(until=3)) == {tag.uid}
+
+
+def test_a_mute_device_is_noticed_at_the_first_cycle_that_it_misses(bench, monkeypatch):
+    """Were it asked only when the tag is due to depart, it might be back by then."""
+    monkeypatch.setattr(reader_mode, "PROBE_S", 60)
+    rig = bench(sim={"device": 122, "sending": 3, "cycle": 3, "parameters": WHOLE}, mode="reader")
+    arrive(rig)
+    rig.host.mute = True
+    assert rig.driver.tend() < monotonic() + 2 * 0.3
+    wait_until(lambda: rig.hear(0.1) == [] and rig.failures)
+
+
+def test_a_cyclic_device_is_asked_once_when_its_tag_has_left(bench, monkeypatch):
+    monkeypatch.setattr(reader_mode, "PROBE_S", 60)
+    rig = bench(sim={"device": 122, "sending": 3, "cycle": 3, "parameters": WHOLE}, mode="reader")
+    arrive(rig)
+    rig.field.clear()
+    rig.host.clear_traffic()
+    wait_until(lambda: rig.hear(0.1) == [] and rig.requests())
+    rig.hear(PROBES_S)
+    assert rig.requests() == [b"\xf0"]
 
 
 def test_a_command_to_the_device_leaves_the_tags_powered(reading):
