@@ -19,6 +19,7 @@ from gateway.tags.model import Family, Sighting
 PROBE_S = 60.0  # more frequent probes would defeat the power saving
 RETRY_S = 0.15  # under the 200 ms after which a link in power save dozes off
 REPEAT_S = 1.0  # one read cycle, and the 500 ms for which power save can hold its line
+NOISY_S = lines.LINE_PATIENCE_S + 0.5  # after damage, its printable rest may wait for a line
 SHORTEST_BARCODE = 4
 
 FAMILY_BITS = {Family.ISO15693: 0x02, Family.TAGIT: 0x04, Family.PICOTAG: 0x08}
@@ -66,7 +67,7 @@ class ButtonChannel(Channel):
         self._prints_bare_uids = False
         self._held: list[Sighting] | None = None
         self._sightings: list[Sighting] = []
-        self._alive_at = -inf
+        self._alive_at = self._damaged_at = -inf
         self._listened_s = 0.0
         self._last_printed: dict[bytes | str, float] = {}
 
@@ -119,7 +120,12 @@ class ButtonChannel(Channel):
     def _on_frame(self, frame: Frame) -> None:
         if isinstance(frame, lines.Line):
             self._on_line(frame)
-        elif isinstance(frame, Damage) and (self._held is not None or not self.wire.in_step):
+        elif isinstance(frame, Damage):
+            self._on_damage(frame)
+
+    def _on_damage(self, frame: Damage) -> None:
+        self._damaged_at = monotonic()
+        if self._held is not None or not self.wire.in_step:
             self._in_doubt = True
             if self._held:
                 self._sightings += self._held if frame.header else []
@@ -127,16 +133,20 @@ class ButtonChannel(Channel):
 
     def _on_line(self, line: lines.Line) -> None:
         sighting = None if self._in_doubt else lines.read_line(line, self._parse)
-        if sighting is None or self._is_noise_before_a_uid(sighting):
+        if sighting is None or self._may_begin_with_noise(sighting):
             self.wire.noise += 1
             return
         self._prints_bare_uids |= sighting.uid is not None
         self._alive_at = sighting.at
         (self._sightings if self._held is None else self._held).append(sighting)
 
-    def _is_noise_before_a_uid(self, sighting: Sighting) -> bool:
-        """Until a bare UID has come, the text may be a prefix that this PUK always prints."""
-        return self._prints_bare_uids and _ENDS_IN_A_UID.search(sighting.text or "") is not None
+    def _may_begin_with_noise(self, sighting: Sighting) -> bool:
+        if sighting.text is None:
+            return False
+        if sighting.at < self._damaged_at + NOISY_S:
+            return True
+        # Until a bare UID has come, the text may be a prefix that this PUK always prints.
+        return self._prints_bare_uids and _ENDS_IN_A_UID.search(sighting.text) is not None
 
     def _parse(self, raw: str) -> Sighting | None:
         return parse_line(raw, self._settings.byte_order, self._families)

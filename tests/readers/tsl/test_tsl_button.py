@@ -83,6 +83,21 @@ def test_text_before_a_uid_is_noise_once_the_puk_has_printed_a_bare_one(puk):
     assert [report.plain_id for report in reports] == ids
 
 
+@pytest.mark.parametrize("line", [b"00322696\r\n", b"4006381333931\r\n"])
+def test_the_printable_end_of_noise_makes_no_barcode(puk, monkeypatch, line):
+    monkeypatch.setattr(button, "NOISY_S", 60)
+    b = puk()
+    b.host.inject(b"\xff\x80")
+    wait_until(lambda: b.listen() == [] and b.driver.wire.noise)
+    wait_until(lambda: b.listen() == [] and b.driver.wire.decoder.patience is None)
+    b.host.inject(b"7" + line + LINE)
+    assert [report.plain_id for report in wait_until(b.listen)] == [ID]
+
+    monkeypatch.setattr(button, "NOISY_S", 0)
+    b.host.inject(b"4006381333931\r\n")
+    assert b.heard() == ["4006381333931"]
+
+
 def test_a_line_from_before_the_connection_is_dropped(puk):
     b = puk(connect=False)
     b.host.inject(LINE[6:] + LINE)
