@@ -10,6 +10,7 @@ FROM python:3.13-slim
 COPY --from=build /opt/rfid-gateway /opt/rfid-gateway
 COPY --from=build --chown=10001:10001 /empty /var/lib/rfid-gateway
 ENV PATH="/opt/rfid-gateway/bin:$PATH" \
+    GLIBC_TUNABLES=glibc.malloc.tcache_count=0 \
     STATE_DIRECTORY=/var/lib/rfid-gateway/state \
     RFID_GATEWAY_GATEWAY__HEALTH_FILE=/dev/shm/rfid-gateway-healthy
 USER 10001:10001

@@ -11,7 +11,7 @@ from time import time
 from typing import IO
 
 from benchmarks.chaos.ledger import PATIENCE_S, Ledger, Life, Logged, Spell, Usage
-from tests.support.process import COMMAND, environment
+from tests.support.process import COMMAND, environment, unit_environment
 
 _EVENT_TYPES = ("arrived", "already_present", "departed")
 _START_S = 3 * PATIENCE_S
@@ -35,7 +35,7 @@ class Gateway:
             [COMMAND, "run", "--config", self._config],
             stdin=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
-            env=environment(),
+            env=environment(**unit_environment()),
             text=True,
         )
         self._follower = threading.Thread(target=self._follow, args=[self._process.stderr])

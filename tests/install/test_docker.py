@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.process import environment
+from tests.support.process import environment, unit_environment
 from tests.support.waiting import wait_until
 
 PROJECT = Path(__file__).parents[2]
@@ -53,6 +53,7 @@ def test_the_image_runs_and_its_health_follows_the_service(rig):
     assert told["USER"].split(":")[0] not in ("0", "root")
     pairs = shlex.split(told["ENV"].replace("$PATH", os.defpath))
     env = dict(pair.split("=", 1) for pair in pairs)
+    assert env["GLIBC_TUNABLES"] == unit_environment()["GLIBC_TUNABLES"]
     check = json.loads(told["HEALTHCHECK"].partition("CMD")[2])
     command = json.loads(told["ENTRYPOINT"]) + json.loads(told["CMD"])
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,12 @@ def environment(**extra):
     kept = {key: value for key, value in os.environ.items() if "RFID_GATEWAY_" not in key}
     kept.pop("PYTHONDONTWRITEBYTECODE", None)
     return kept | extra
+
+
+def unit_environment():
+    """What the systemd unit sets."""
+    unit = Path(__file__).parents[2] / "systemd" / "rfid-gateway.service"
+    return dict(re.findall(r"^Environment=(\w+)=(.*)", unit.read_text(), re.MULTILINE))
 
 
 def run_cli(*arguments, env=None, **options):
