@@ -194,8 +194,9 @@ class ReaderMode:
             self._channel.run(Command.SET_MODE, READER_MODE)
         finally:
             self._asserted_at = monotonic()
-            self._lapse_until = min(self._lapse_until, self._asserted_at + SCAN_S)
-            self._resting.switched(self._asserted_at)
+        # Only now: after a failure the device may yet switch, at any time.
+        self._lapse_until = min(self._lapse_until, self._asserted_at + SCAN_S)
+        self._resting.switched(self._asserted_at)
         self._programming = False
 
     def _request(self) -> None:

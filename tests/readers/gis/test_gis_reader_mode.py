@@ -13,6 +13,7 @@ from tests.support.waiting import wait_until
 
 WHOLE = structure(0, characters=16, valid_bytes=8) + structure(2, characters=20, valid_bytes=10)
 PROBES_S = 0.5  # long enough for several probes
+TO_READER_MODE = b"\xf4\x01\x01"
 
 
 @pytest.fixture(autouse=True)
@@ -216,6 +217,20 @@ def test_a_command_causes_no_departure_on_a_device_that_repeats(reading, sending
     with rig.driver.commanding():
         rig.uids()
     assert set(rig.hear(until=3)) == {tag.uid}
+
+
+@pytest.mark.parametrize("sending", [0, 1, 3])
+def test_a_late_return_to_reader_mode_causes_no_departure(reading, sending):
+    rig = reading(sending=sending, cycle=2)
+    tag = arrive(rig)
+    with rig.driver.commanding():
+        rig.uids()
+        fault = rig.host.delay_reply(1.6, lambda request: request[2:5] == TO_READER_MODE)
+    assert fault.struck.is_set()
+    assert set(rig.hear(1.5)) == ({tag.uid} if sending else set())
+    if not sending:  # where the device repeats, silence may be all that tells
+        rig.field.clear()
+        assert rig.hear(until=1)[0] == "gone"
 
 
 def test_a_mute_device_is_noticed_at_the_first_cycle_that_it_misses(bench, monkeypatch):
