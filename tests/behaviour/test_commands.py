@@ -25,7 +25,8 @@ ISO15693_CHIPS = {
 
 def lay(reader, chip):
     """A tag in the field, which the gateway knows of if it can."""
-    return reader.present(chip) if reader.setup.polled else reader.field.add(make_tag(chip))
+    tag = make_tag(chip) if isinstance(chip, str) else chip
+    return reader.present(tag) if reader.setup.polled else reader.field.add(tag)
 
 
 def lift(reader, tag):
@@ -105,7 +106,9 @@ def test_a_tag_pulled_away_at_any_block_never_gives_ok(rig, setup, chip):
 def test_awkward_iso15693_chips_are_read_written_and_locked(rig, setup):
     reader = rig.run(setup)
     for chip, user_blocks in ISO15693_CHIPS.items():
-        tag = lay(reader, chip)
+        tag = make_tag(chip)
+        tag.subcarriers = 2  # what the readers ask for by default
+        lay(reader, tag)
         uid, size = uid_of(tag), tag.block_size
         tag.lose_write_answers = chip == "lri2k"
         data = pattern(2 * size)

@@ -103,6 +103,15 @@ def test_st_peculiarities():
     assert ask(old, "22 2B @").endswith("03 3F 21")
 
 
+@pytest.mark.parametrize("chip", ["mb89r116", "mb89r118", "icode-slix"])
+def test_a_chip_with_one_subcarrier_is_silent_when_asked_for_two(chip):
+    tag = make_tag(chip)
+    assert tag.subcarriers == (2 if chip == "icode-slix" else 1)
+    assert all(ask(tag, request) for request in ("26 01 00", "22 20 @ 00"))
+    answered = [bool(ask(tag, request)) for request in ("27 01 00", "23 20 @ 00")]
+    assert answered == [tag.subcarriers == 2] * 2
+
+
 def test_quiet_and_selected_states():
     tag = make_tag("icode-slix")
     assert ask(tag, "22 02 @") is None

@@ -22,7 +22,7 @@ from gateway.sim.field import Field
 from gateway.sim.tags.base import VirtualTag, choose_uid
 from gateway.sim.tags.iso15693_chips import MODELS, Chip, Command
 
-HIGH_RATE, INVENTORY, EXTENSION, OPTION = 0x02, 0x04, 0x08, 0x40
+TWO_SUBCARRIERS, HIGH_RATE, INVENTORY, EXTENSION, OPTION = 0x01, 0x02, 0x04, 0x08, 0x40
 SELECTED, ADDRESSED = 0x10, 0x20  # without the inventory flag
 WITH_AFI, ONE_SLOT = 0x10, 0x20  # with it
 
@@ -43,7 +43,8 @@ class _Refusal(Exception):
 
 class Iso15693Tag(VirtualTag):
     """Besides memory and `locked`, a test may set `afi`, `dsfid` and `eas`, the `*_locked` of each,
-    `ic_reference` (an LRI2K with 0x21 swaps its size bytes) and `privacy` (answers nothing).
+    `ic_reference` (an LRI2K with 0x21 swaps its size bytes), `privacy` (answers nothing) and
+    `subcarriers` (with 1 it is silent to a request that asks for two).
     """
 
     def __init__(self, model: Chip, uid: bytes | None = None) -> None:
@@ -51,6 +52,7 @@ class Iso15693Tag(VirtualTag):
         super().__init__(model.name, "iso15693", uid, model.block_size, model.blocks)
         self.model = model
         self.ic_reference = model.ic_reference
+        self.subcarriers = model.subcarriers
         self.state: Literal["ready", "quiet", "selected"] = "ready"
         self.afi = self.dsfid = 0
         self.afi_locked = self.dsfid_locked = self.eas_locked = False
@@ -65,7 +67,7 @@ class Iso15693Tag(VirtualTag):
 
     def transceive(self, request: bytes) -> bytes | None:
         """The answer, or None for silence. A 16-slot inventory is answered only in slot 0 here."""
-        if len(request) < 2 or self.privacy or request[0] & EXTENSION:
+        if len(request) < 2 or self._ignores(request[0]):
             return None
         if request[0] & INVENTORY:
             return self.inventory_answer() if self.slot(request) == 0 else None
@@ -90,7 +92,7 @@ class Iso15693Tag(VirtualTag):
         if len(request) < 3 or request[1] != Command.INVENTORY:
             return None
         flags, rest = request[0], request[2:]
-        if self.state == "quiet" or self.privacy or flags & EXTENSION or not flags & INVENTORY:
+        if self.state == "quiet" or self._ignores(flags) or not flags & INVENTORY:
             return None
         if flags & WITH_AFI:
             if len(rest) < 2 or not self._has_afi(rest[0]):
@@ -103,6 +105,11 @@ class Iso15693Tag(VirtualTag):
         if (number ^ int.from_bytes(mask, "little")) & ((1 << bits) - 1):
             return None
         return 0 if flags & ONE_SLOT else number >> bits & 0x0F
+
+    def _ignores(self, flags: int) -> bool:
+        if flags & TWO_SUBCARRIERS and self.subcarriers == 1:
+            return True
+        return self.privacy or bool(flags & EXTENSION)
 
     def _has_afi(self, wanted: int) -> bool:
         return wanted in (0, self.afi, self.afi & 0xF0)

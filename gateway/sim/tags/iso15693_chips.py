@@ -49,6 +49,7 @@ class Chip:
     most_read: int = 256  # blocks in one Read Multiple
     most_written: int = 0  # blocks in one Write Multiple
     ignores_unknown: bool = False  # silence instead of error 01
+    subcarriers: Literal[1, 2] = 2  # the most that it can answer on
 
     @property
     def manufacturer(self) -> int:
@@ -58,6 +59,9 @@ class Chip:
 _SLIX = Chip("icode-slix", "E0040150", 28, _USUAL | _NXP_EAS, ic_reference=0x01)
 _SLI_S = Chip("icode-sli-s", "E0040200", 40, _SINGLE_BLOCK | _NXP_EAS, "clear", ic_reference=0x02)
 _SLI_L = replace(_SLI_S, name="icode-sli-l", uid_prefix="E0040300", blocks=8, ic_reference=0x03)
+_MB89R116 = Chip(
+    "mb89r116", "E0080000", 250, _EVERY, block_size=8, most_read=2, most_written=2, subcarriers=1
+)
 
 MODELS = (
     replace(_SLIX, name="icode-sli", uid_prefix="E0040100", option_on_write="clear"),
@@ -74,5 +78,6 @@ MODELS = (
     Chip("st25dv04k", "E0022400", 128, _EVERY, "either", 0x24, lockable_blocks=2, most_written=4),
     Chip("em4034", "E0160400", 14, _MINIMAL - {Command.LOCK_BLOCK}, "clear", ignores_unknown=True),
     Chip("my-d-light", "E005A100", 18, _SINGLE_BLOCK - {Command.SYSTEM_INFO}, "clear"),
-    Chip("mb89r118", "E0080100", 250, _EVERY, block_size=8, most_read=2, most_written=2),
+    _MB89R116,
+    replace(_MB89R116, name="mb89r118", uid_prefix="E0080100"),
 )

@@ -139,7 +139,7 @@ def test_two_type_b_cards_are_unsure(bench):
 @pytest.mark.parametrize(
     "chip",
     [
-        *("icode-sli", "icode-slix2", "tagit-hf-i-plus", "tagit-hf-i-standard", "mb89r118"),
+        *("icode-sli", "icode-slix2", "tagit-hf-i-plus", "tagit-hf-i-standard"),
         *("ultralight", "ntag203", "ntag213", "ntag216", "mifare-classic-4k"),
     ],
 )

@@ -26,6 +26,7 @@ CHIPS = {  # block size, blocks, first and last of user memory
     "st25dv04k": (4, 128, 0, 127),
     "em4034": (4, 14, 3, 11),
     "my-d-light": (4, 18, 0, 12),
+    "mb89r116": (8, 250, 0, 249),
     "mb89r118": (8, 250, 0, 249),
     "my-d": (8, 32, 3, 31),
 }
@@ -50,7 +51,7 @@ def test_the_table_has_every_virtual_chip():
 def test_each_chip_is_named_and_measured(chip):
     size, count, first, last = CHIPS[chip]
     info = opened(make_tag(chip)).info()
-    assert info["chip"] == (None if chip == "mb89r118" else chip)
+    assert info["chip"] == (None if chip.startswith("mb89r") else chip)
     assert (info["block_size"], info["block_count"]) == (size, count)
     assert info["user_blocks"] == [[first, last]]
 
