@@ -8,6 +8,8 @@ from collections.abc import Iterable
 _SEPARATORS = re.compile(r"[\s:-]+")
 _PLAIN_HEX = re.compile(r"(?:[0-9a-fA-F]{2})*")
 _HEX_GROUP = re.compile(r"(?:0[xX])?((?:[0-9a-fA-F]{2})*)")
+_BYTE_SEPARATORS = re.compile(r"[\s,:-]+|(?=0[xX]|\\x)")
+_HEX_BYTE = re.compile(r"(?:0[xX]|\\x)?([0-9a-fA-F]{1,2})")
 # Letters that Unicode does not decompose into a base letter and an accent.
 _LETTERS = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "þ": "th"})
 
@@ -20,6 +22,12 @@ def parse_hex(text: str) -> bytes:
     if not all(groups):
         raise ValueError('must be hex with two digits a byte, such as "01 AB"')
     return bytes.fromhex("".join(group[1] for group in groups if group))
+
+
+def split_hex_bytes(text: str) -> list[str] | None:
+    """The digits of each byte in "4 5A B C2" or "0x4, 0x5A". None for any other kind of text."""
+    groups = [_HEX_BYTE.fullmatch(group) for group in _BYTE_SEPARATORS.split(text) if group]
+    return [group[1] for group in groups if group] if groups and all(groups) else None
 
 
 def to_hex(data: bytes) -> str:

@@ -16,7 +16,8 @@ from gateway.config import sources
 def check(config_path: Path | None) -> None:
     """Validate the configuration, and print the settings in force.
 
-    Secrets are masked. No port is opened, and no broker is contacted.
+    Secrets are masked. It warns of keys in [tags] that may not name the tag
+    that you mean. No port is opened, and no broker is contacted.
 
     \b
     Example:
@@ -28,7 +29,9 @@ def check(config_path: Path | None) -> None:
     parts = ("gateway", "log", "mqtt", "homeassistant")
     tables = {name: _plain(getattr(settings, name)) for name in parts}
     tables["readers"] = {name: _plain(reader) for name, reader in settings.readers.items()}
-    click.echo(toml_text.document({**tables, "tags": settings.tags}), nl=False)
+    click.echo(toml_text.document({**tables, "tags": dict(settings.tags)}), nl=False)
+    for warning in settings.tags.warnings:
+        click.echo(f"Warning: {warning}", err=True)
 
 
 def _plain(settings: Fields) -> dict[str, object]:

@@ -10,14 +10,16 @@ from pydantic import SecretStr, ValidationError
 
 from gateway.basics.errors import ConfigError
 from gateway.basics.logs import LogSettings
-from gateway.basics.text import did_you_mean, parse_hex, printable, to_hex
+from gateway.basics.text import did_you_mean, printable
 from gateway.basics.values import Fields, explain
 from gateway.config import sources
 from gateway.config.settings import GatewaySettings, Settings, topic_name
 from gateway.config.sources import Table
 from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
 from gateway.readers import DRIVERS, load_driver
+from gateway.readers.id_kinds import id_kinds
 from gateway.readers.settings import ReaderSettings
+from gateway.tags.ids import TagNames, file_key
 
 F = TypeVar("F", bound=Fields)
 
@@ -51,7 +53,8 @@ class _Loader:
         log = self._validated(LogSettings, "log", tables["log"])
         mqtt = self._mqtt(tables["mqtt"])
         discovery = self._validated(HomeAssistantSettings, "homeassistant", tables["homeassistant"])
-        readers, tags = self._readers(tables["readers"]), self._tags(tables["tags"])
+        readers = self._readers(tables["readers"])
+        tags = self._tags(tables["tags"], readers)
         if self._problems or not (gateway and log and mqtt and discovery):
             raise ConfigError(*self._problems)
         return Settings(gateway, log, mqtt, discovery, readers, tags)
@@ -154,20 +157,18 @@ class _Loader:
                 self._problem(f"{key}.families", f"{name} has no {family}; it has {has}.")
         return reader
 
-    def _tags(self, table: Table) -> dict[str, str]:
+    def _tags(self, table: Table, readers: dict[str, ReaderSettings]) -> TagNames:
         names: dict[str, str] = {}
         for spelt, name in table.items():
-            key = spelt.strip()
-            with suppress(ValueError):
-                if len(uid := parse_hex(key)) >= 4:
-                    key = to_hex(uid)
+            key = file_key(spelt)
             if not (key and isinstance(name, str) and name.strip()):
                 self._problem(
                     f"tags.{spelt}", 'must be an id and a name, as in "04A1B2C3" = "Fob".'
                 )
             elif names.setdefault(key, name.strip()) != name.strip():
                 self._problem(f"tags.{spelt}", "this tag has another name already.")
-        return names
+        valid = {spelt: names[key] for spelt in table if (key := file_key(spelt)) in names}
+        return TagNames(valid, id_kinds(readers.values()) if readers else None)
 
 
 def _misspelt(wanted: str, table: Table) -> str:

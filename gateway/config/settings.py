@@ -13,6 +13,7 @@ from gateway.basics.text import slug
 from gateway.basics.values import Fields, Text
 from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
 from gateway.readers.settings import ReaderSettings
+from gateway.tags.ids import TagNames
 
 LONGEST_NAME = 64
 
@@ -47,7 +48,7 @@ class Settings:
     mqtt: MqttSettings
     homeassistant: HomeAssistantSettings
     readers: dict[str, ReaderSettings]  # by their names in topics
-    tags: dict[str, str]  # names, by upper-case hex or by text
+    tags: TagNames
 
     @property
     def state_dir(self) -> Path:

@@ -1,6 +1,7 @@
 """The [mqtt] and [homeassistant] settings."""
 
 import re
+from ipaddress import IPv6Address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -17,9 +18,20 @@ def _topic_prefix(text: str) -> str:
 
 
 def _host(text: str) -> str:
-    if "/" in text or text.count(":") == 1 or not text.isprintable() or " " in text:
+    if "@" in text:
+        raise ValueError("must be a bare host name or address; username is a setting too")
+    host = text.strip("[]").lower()
+    if not (re.fullmatch(r"[\w.-]+", host) or _is_ipv6(host)):
         raise ValueError("must be a bare host name or address; port and tls are settings too")
-    return text.strip("[]").lower()
+    return host
+
+
+def _is_ipv6(text: str) -> bool:
+    try:
+        zone = IPv6Address(text).scope_id
+    except ValueError:
+        return False
+    return zone is None or re.fullmatch(r"[\w.-]+", zone) is not None
 
 
 def _protocol(value: object) -> object:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from gateway.basics.text import is_spelt_like_dashed_uid, parse_hex
 from gateway.readers.wire import Noise
+from gateway.tags.ids import printed_number
 from gateway.tags.iso15693 import chips
 from gateway.tags.model import Family, Sighting
 
@@ -131,6 +132,8 @@ def uid_sighting(
     ]
     if not fitting or not any(uid):
         return None
+    if fitting == [Family.EM4100]:
+        return Sighting(Family.EM4100, uid, decimal=printed_number(uid), raw=raw)
     return Sighting(fitting[0] if len(fitting) == 1 else Family.UNKNOWN, uid, raw=raw)
 
 

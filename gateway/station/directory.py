@@ -1,21 +1,21 @@
 """What the gateway knows about tags: their names, and the ids in their NDEF messages."""
 
 import threading
-from collections.abc import Mapping
 from pathlib import Path
 
 from gateway.basics.state_file import StateFile
 from gateway.basics.text import to_hex
-from gateway.tags.model import Family, Sighting
+from gateway.tags.ids import TagNames
+from gateway.tags.model import Sighting
 
 FORMAT_VERSION = 1
 MOST_IDS = 10_000
 
 
 class Directory:
-    """Shared by all readers. `names` is keyed by upper-case hex, or by a tag's text."""
+    """Shared by all readers."""
 
-    def __init__(self, names: Mapping[str, str], path: Path | None = None) -> None:
+    def __init__(self, names: TagNames, path: Path | None = None) -> None:
         self._names = names
         self._file = StateFile(path, FORMAT_VERSION) if path else None
         stored = self._file.load() if self._file else {}
@@ -24,16 +24,10 @@ class Directory:
         self._changed = False
 
     def key_of(self, sighting: Sighting) -> str | None:
-        """The key in `names` that means this tag. An NDEF id never does: anyone can write one."""
-        if not self._names:
-            return None
-        keys = [to_hex(sighting.uid) if sighting.uid else sighting.text, sighting.decimal]
-        if sighting.uid and sighting.family is Family.ISO15693:
-            keys.append(to_hex(sighting.uid[::-1]))  # as phones show it
-        return next((key for key in keys if key in self._names), None)
+        return self._names.key_of(sighting)
 
     def name_of(self, sighting: Sighting) -> str | None:
-        return self._names.get(self.key_of(sighting) or "")
+        return self._names.name_of(sighting)
 
     def recall(self, uid: bytes) -> str | None:
         return self._ids.get(to_hex(uid))

@@ -86,6 +86,14 @@ def test_check_prints_toml_that_means_the_same_with_secrets_masked(rig):
     assert not rig.mqtt.heard
 
 
+def test_check_warns_of_a_key_that_names_no_tag(tmp_path):
+    tables = {"readers": {"a": {"driver": "rdm6300", "port": "a"}}, "tags": {"0074380F": "Fob"}}
+    (config := tmp_path / "c.toml").write_text(to_toml(tables))
+    ran = run_cli("check", "--config", config)
+    assert ran.returncode == 0
+    assert re.fullmatch(r'Warning: .*"0074380F" names no tag.*write "0007616527".\n', ran.stderr)
+
+
 def test_what_a_terminal_cannot_show_is_escaped(tmp_path):
     (config := tmp_path / "c.toml").write_text('[tags]\n01020304 = "\\u2615"\n')
     ran = run_cli("check", "--config", config, env={"PYTHONIOENCODING": "latin-1"})

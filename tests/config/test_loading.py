@@ -89,6 +89,13 @@ MISTAKES = {
     "[mqqt]": 'mqqt: there is no such table. Did you mean "mqtt"?',
     "[mqtt]\nport = 70000": "mqtt.port: must be less than or equal to 65535.",
     '[mqtt]\nhost = "mqtt://a:1883"': "mqtt.host: must be a bare host name",
+    '[mqtt]\nhost = "[::1]:1883"': "port and tls are settings too",
+    '[mqtt]\nhost = "[fd00::5]:1883"': "port and tls are settings too",
+    '[mqtt]\nhost = "[fe80::1%eth0]:1883"': "port and tls are settings too",
+    '[mqtt]\nhost = "broker:1883:1"': "mqtt.host: must be a bare host name",
+    '[mqtt]\nhost = "a,b"': "mqtt.host: must be a bare host name",
+    '[mqtt]\nhost = "me@broker"': "username is a setting too",
+    '[mqtt]\nhost = "me:secret@broker"': "username is a setting too",
     '[mqtt]\nbase_topic = "a/#"': "mqtt.base_topic: must be made of",
     '[mqtt]\npassword = "x"': "mqtt: a password needs a username.",
     '[mqtt]\nca_file = "none.pem"': "mqtt.ca_file: cannot read",
@@ -116,6 +123,11 @@ MISTAKES = {
 def test_a_mistake_names_its_key_or_line_and_its_cause(saved, content, expected):
     with pytest.raises(ConfigError, match=re.escape(expected)):
         load(saved(content))
+
+
+@pytest.mark.parametrize("host", ["[::1]", "fd00::5", "fe80::1%eth0", "core_mqtt", "küche.local."])
+def test_a_bare_host_is_taken(saved, host):
+    assert load(saved(f'[mqtt]\nhost = "{host}"')).mqtt.host == host.strip("[]")
 
 
 def test_two_names_for_one_port_are_one_port(saved, tmp_path):

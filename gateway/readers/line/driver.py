@@ -89,7 +89,8 @@ class LineReader(Driver[LineSettings]):
         if sighting is None:
             return self._partial(text, raw) if self._pattern else None
         if self.settings.families is None and sighting.family is not Family.ISO15693:
-            return replace(sighting, family=Family.UNKNOWN)  # a length alone does not tell
+            # A length alone does not tell the family, and so not the printed number either.
+            return replace(sighting, family=Family.UNKNOWN, decimal=None)
         return sighting
 
     def _partial(self, text: str, raw: str) -> Sighting | None:
