@@ -40,6 +40,20 @@ class ReaderError(Exception):
     """
 
 
+class NoUsableReply(ReaderError):
+    """Nothing shows that the reader understood us, so the link or the settings may be wrong."""
+
+
+class NoReply(NoUsableReply):
+    def __init__(self) -> None:
+        super().__init__("no reply")
+
+
+class UnreadableReply(NoUsableReply):
+    def __init__(self) -> None:
+        super().__init__("unreadable reply")
+
+
 class PortError(Exception):
     """The port cannot be opened, or is gone. The message names the cause and the cure."""
 

@@ -14,14 +14,27 @@ from gateway.basics.errors import PortError
 from gateway.ports.base import DescriptorPort
 
 _GONE = "It was unplugged or switched off, or another program reads it."
+BLUETOOTH_HINT = "Switch the Bluetooth reader on, bring it in range, and check that it is paired."
+_RFCOMM_MAJOR = 216  # Linux's device number for Bluetooth serial ports
+
+
+def is_bluetooth(address: str) -> bool:
+    """Opening such a port only starts the dialling, and closing it ends the call.
+
+    The kernel queues what is written meanwhile, and hangs the port up if nobody answers.
+    """
+    with suppress(OSError, ValueError):
+        if os.major(os.stat(address).st_rdev) == _RFCOMM_MAJOR:
+            return True  # under any name, as in a container
+    paths = () if "://" in address else (address, os.path.realpath(address))
+    return any(os.path.basename(path).startswith("rfcomm") for path in paths)
 
 
 class SerialPort(DescriptorPort):
     """pyserial opens and sets up the line; reading and writing use its descriptor."""
 
-    gone_hint = _GONE
-
     def __init__(self, path: str, baud: int, dtr: bool = True, rts: bool = True) -> None:
+        self.gone_hint = BLUETOOTH_HINT if is_bluetooth(path) else _GONE
         self._serial = serial.Serial(baudrate=baud, exclusive=True)
         self._serial.port, self._serial.dtr, self._serial.rts = path, dtr, rts
         try:
@@ -68,6 +81,8 @@ class HidrawPort(DescriptorPort):
 
 def cannot_open(path: str, error: BaseException) -> PortError:
     match _error_number(error):
+        case errno.ENOENT | errno.ENXIO | errno.ENODEV if is_bluetooth(path):
+            why = "no such device. Pair the Bluetooth reader, and make its port with rfcomm bind."
         case errno.ENOENT | errno.ENXIO | errno.ENODEV:
             why = "no such device. Plug the reader in, or see ls /dev/serial/by-id for its name."
         case errno.EACCES | errno.EPERM:
@@ -80,9 +95,11 @@ def cannot_open(path: str, error: BaseException) -> PortError:
         case errno.ENOTTY | errno.EISDIR:
             why = "it is not a serial port. Check the port setting."
         case errno.EHOSTDOWN | errno.EHOSTUNREACH | errno.ECONNREFUSED:
-            why = "the Bluetooth device does not answer. Switch it on, and bring it in range."
+            why = f"the Bluetooth device does not answer. {BLUETOOTH_HINT}"
         case None:
             why = f"{error}. Check the port and baud settings."
+        case number if is_bluetooth(path):
+            why = f"{os.strerror(number).lower()}. {BLUETOOTH_HINT}"
         case number:
             why = f"{os.strerror(number).lower()}. Check the port setting and the cable."
     return PortError(f"cannot open {path}: {why}")

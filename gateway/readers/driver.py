@@ -1,24 +1,26 @@
 """What a station asks of a driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
-from gateway.basics.errors import Code, CommandError
+from gateway.basics.errors import Code, CommandError, NoUsableReply, ReaderError
 from gateway.ports.base import Port, Waker
+from gateway.ports.device import BLUETOOTH_HINT, is_bluetooth
+from gateway.readers.native import Native
 from gateway.readers.settings import ReaderSettings
 from gateway.readers.wire import Wire
 from gateway.tags.model import Access, Family, Inventory, Sighting
 from gateway.tags.tag import Tag
 
-if TYPE_CHECKING:
-    from gateway.readers.native import Native
-
 S = TypeVar("S", bound=ReaderSettings)
+T = TypeVar("T")
+
+DIALLING_S = 10.0  # how long a Bluetooth link may take to come up, once its port is open
 
 # Tag commands by name, for a driver's `operations`.
 IDENTIFY = frozenset({"inventory", "info"})
@@ -79,6 +81,7 @@ class Driver(ABC, Generic[S]):
     operations: ClassVar[Mapping[Family, frozenset[str]]]
     bauds: ClassVar[tuple[int, ...]] = ()  # others than the default that `init` should try
     comes_and_goes: ClassVar[bool] = False  # being offline is normal, and logged quietly
+    always_bluetooth: ClassVar[bool] = False  # whatever its port is, a Bluetooth link is behind it
 
     wire: Wire[Any]
 
@@ -88,9 +91,45 @@ class Driver(ABC, Generic[S]):
         self.state: dict[str, bool] = {}  # outputs and inputs by name, published on a change
 
     @classmethod
-    def natives(cls) -> Mapping[str, "Native"]:
+    def natives(cls) -> Mapping[str, Native]:
         """The rest of the manual, by name. Import the table here, on first use."""
         return {}
+
+    @classmethod
+    def over_bluetooth(cls, address: str) -> bool:
+        return cls.always_bluetooth or is_bluetooth(address)
+
+    @classmethod
+    def explain(cls, error: ReaderError, settings: ReaderSettings) -> str:
+        """Why the reader was given up, with the cure where the error does not name one."""
+        if not isinstance(error, NoUsableReply):
+            return f"{str(error).rstrip('.')}."
+        if cls.over_bluetooth(settings.port):
+            cure = f'{BLUETOOTH_HINT} If it is, check that driver = "{settings.driver}" is right.'
+        else:
+            cure = (
+                "Check the reader's power and cable, and that "
+                f'driver = "{settings.driver}" and baud = {settings.baud} are right.'
+            )
+        return f"{error} on {settings.port}. {cure}"
+
+    def first_contact(
+        self, attempt: Callable[[], T], stopping: Callable[[], bool] = lambda: False
+    ) -> T:
+        """Runs `connect` or `recognise` on a port that has just been opened.
+
+        Over Bluetooth it tries until the link has had time to come up, because opening the port
+        again would start the dialling again. Short attempts let a stop end the wait, and replace
+        a request that was lost while the link came up.
+        """
+        patience = DIALLING_S if self.over_bluetooth(self.settings.port) else 0.0
+        until = monotonic() + patience
+        while True:
+            try:
+                return attempt()
+            except NoUsableReply:
+                if monotonic() >= until or stopping():
+                    raise
 
     def recognise(self) -> str | None:
         """For `init`: the model, found by queries that change nothing, or a ReaderError.

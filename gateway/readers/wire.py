@@ -8,7 +8,7 @@ from math import inf
 from time import monotonic
 from typing import Generic, Protocol, TypeVar
 
-from gateway.basics.errors import ReaderError
+from gateway.basics.errors import NoReply, UnreadableReply
 from gateway.ports.base import Port, Waker
 
 F = TypeVar("F")
@@ -108,7 +108,7 @@ class Wire(Generic[F]):
                 self._unprompted(frame)
             if expired:
                 self.in_step = False
-                raise ReaderError("no reply" if self.noise == noise else "unreadable reply")
+                raise NoReply if self.noise == noise else UnreadableReply
             until = deadline
             if self.noise != noise and self.decoder.patience is None:
                 until = min(deadline, self.heard_at + AFTER_NOISE_S)

@@ -100,7 +100,7 @@ class Station:
                 except PortError as error:
                     self._go_offline(str(error).strip())
                 except ReaderError as error:
-                    self._go_offline(self._explain(error))
+                    self._go_offline(self._driver_class.explain(error, self.settings))
                 except Exception as error:
                     log.exception("a bug in the gateway; this reader starts again")
                     self._go_offline(f"a bug in the gateway ({type(error).__name__}); see its log.")
@@ -125,7 +125,7 @@ class Station:
                         driver.release()
 
     def _connect(self, driver: Driver[Any]) -> Connection:
-        identity = driver.connect()
+        identity = driver.first_contact(driver.connect, lambda: self._stopping)
         announce = partial(self._announcer.announce, presence=self._presence)
         watcher: Watcher
         if identity.listening:
@@ -186,16 +186,6 @@ class Station:
         health = self._health(0, self.view.online)
         if self.view.online or cause != self.view.error:
             self._show(online=False, error=cause, last_error=cause, health=health)
-
-    def _explain(self, error: ReaderError) -> str:
-        cause = str(error).rstrip(".")
-        if cause not in ("no reply", "unreadable reply"):
-            return f"{cause}."
-        port, driver, baud = self.settings.port, self.settings.driver, self.settings.baud
-        return (
-            f"{cause} on {port}. Check the reader's power and cable, and that "
-            f'driver = "{driver}" and baud = {baud} are right.'
-        )
 
     def _refresh(self, driver: Driver[Any]) -> None:
         view = self.view

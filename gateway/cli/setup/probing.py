@@ -1,13 +1,14 @@
 """Finding out which reader is on a port, and at what baud rate."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any, NamedTuple
 
 from gateway.basics.errors import ReaderError
 from gateway.ports.base import Port, Waker
+from gateway.ports.device import is_bluetooth
 from gateway.ports.opening import is_hidraw, open_port
 from gateway.readers import load_driver
 from gateway.readers.driver import Driver
@@ -74,6 +75,29 @@ def ask(address: str, driver: str, baud: int) -> Finding | None:
         except ReaderError:
             return None
     return Finding(driver, baud if has_baud(address) else None, model) if model else None
+
+
+def must_dial(address: str, drivers: Sequence[str]) -> bool:
+    return is_bluetooth(address) or all(load_driver(name).always_bluetooth for name in drivers)
+
+
+def ask_over_bluetooth(address: str, drivers: Sequence[str]) -> Finding | None:
+    """Asks on one opening, since closing the port would end the call. Raises PortError.
+
+    The first query waits for the link, so it is that of a reader which is made for Bluetooth.
+    """
+    names = [name for name in ASKED if name in drivers]
+    names.sort(key=lambda name: not load_driver(name).always_bluetooth)
+    if not names:
+        return None
+    with closing(open_port(address, default_baud(names[0]))) as port:
+        for name in names:
+            driver = _driver_on(port, address, name, {})
+            with suppress(ReaderError):
+                first = name == names[0]
+                if model := driver.first_contact(driver.recognise) if first else driver.recognise():
+                    return Finding(name, default_baud(name) if has_baud(address) else None, model)
+    return None
 
 
 def overhear(port: Port, patience_s: float) -> bytes:

@@ -13,6 +13,7 @@ from gateway.cli.setup import listing, probing
 from gateway.cli.setup.dialogue import Dialogue, as_name
 from gateway.cli.setup.listing import Candidate
 from gateway.cli.setup.probing import Finding
+from gateway.ports.device import BLUETOOTH_HINT
 from gateway.ports.opening import is_hidraw, open_port
 
 TAG_PATIENCE_S = 15.0
@@ -34,7 +35,7 @@ def find_readers(talk: Dialogue, named: Sequence[str], drivers: Sequence[str]) -
             continue
         try:
             finding = _query(talk, port, drivers) or _listen(talk, port, drivers)
-            trouble = "" if finding else _nothing_found(port)
+            trouble = "" if finding else _nothing_found(port, drivers)
         except PortError as error:
             finding, trouble = None, str(error).strip()
         if finding:
@@ -77,6 +78,9 @@ def _offer_ports(talk: Dialogue) -> list[Candidate]:
 def _query(talk: Dialogue, port: Candidate, drivers: Sequence[str]) -> Finding | None:
     talk.say(f"Looking for a reader on {port.device}. This can take 20 seconds.")
     with talk.console.status("") as status:
+        if probing.must_dial(port.device, drivers):
+            status.update("waiting for the Bluetooth link")
+            return probing.ask_over_bluetooth(port.device, drivers)
         for driver, baud in probing.queries(port.device, drivers):
             status.update(Text(f"{driver} at {baud} baud"))
             if finding := probing.ask(port.device, driver, baud):
@@ -103,7 +107,9 @@ def _listen(talk: Dialogue, port: Candidate, drivers: Sequence[str]) -> Finding 
     return None
 
 
-def _nothing_found(port: Candidate) -> str:
+def _nothing_found(port: Candidate, drivers: Sequence[str]) -> str:
+    if probing.must_dial(port.device, drivers):
+        return f"No reader was recognised on {port.device}. {BLUETOOTH_HINT}"
     return (
         f"No reader was recognised on {port.device}. Check its power and cable. For an unusual "
         "baud rate or bus address, write its table by hand."

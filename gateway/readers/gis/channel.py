@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from gateway.basics.errors import ReaderError
+from gateway.basics.errors import ReaderError, UnreadableReply
 from gateway.ports.base import Port
 from gateway.readers.gis.frames import Command, Frame, FrameDecoder, Item, Status, encode
 from gateway.readers.wire import SETTLE_S, Marker, Wire
@@ -50,7 +50,7 @@ class Channel:
         assert isinstance(reply, Frame)
         if reply.after_noise and reply.blocks is None and command in _CARRIES_TAG_MEMORY:
             self.wire.in_step = False  # anyone can write what looks like a frame to a tag
-            raise ReaderError("unreadable reply")
+            raise UnreadableReply
         return reply
 
     def run(self, command: int, data: bytes = b"", size: int | None = None) -> bytes:

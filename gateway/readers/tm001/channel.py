@@ -3,7 +3,7 @@
 import re
 from time import monotonic
 
-from gateway.basics.errors import ReaderError
+from gateway.basics.errors import NoReply, ReaderError, UnreadableReply
 from gateway.ports.base import Port
 from gateway.readers.tm001 import frames, replies
 from gateway.readers.tm001.frames import Command, Line, Token
@@ -48,20 +48,20 @@ class Channel:
         if reply.ended or (command in self.dialect.open_ended and self._may_stop(command, reply)):
             return reply
         if not self._may_stop(command, reply):
-            raise self._failed("the reply was cut short")
+            raise self._failed(ReaderError("the reply was cut short"))
         # Either it was cut, or this firmware prints no more. A cut does not repeat itself.
         self.wire.in_step = False
         again = self._exchange(command, parameters, shape, checked)
         if not again.ended:
             if not self._may_stop(command, again):
-                raise self._failed("the reply was cut short")
+                raise self._failed(ReaderError("the reply was cut short"))
             self.dialect.open_ended.add(command)
         return again
 
     def unreadable(self) -> ReaderError:
         """For a reply whose content makes no sense."""
         self.wire.noise += 1
-        return self._failed("unreadable reply")
+        return self._failed(UnreadableReply())
 
     def _may_stop(self, command: int, reply: Reply) -> bool:
         if command == Command.INVENTORY and self.dialect.empty_slots:
@@ -98,7 +98,7 @@ class Channel:
             self.wire.listen(deadline)
             if expired and not self._decoder.unfinished.endswith(body):
                 self.wire.send(frames.ERASE)
-                raise self._failed("the echo was wrong, so the request was withdrawn")
+                raise self._failed(ReaderError("the echo was wrong, so the request was withdrawn"))
         self.wire.send(frames.TRAILER)
 
     def _collect(self, command: int, frame: str, shape: Shape) -> Reply:
@@ -114,7 +114,7 @@ class Channel:
                 end = End.NOT_YET
                 continue
             if self.wire.noise != noise:
-                raise self._failed("unreadable reply")
+                raise self._failed(UnreadableReply())
             if token is None:
                 break
             if isinstance(token, Line) and token.text.endswith(frame):
@@ -130,9 +130,9 @@ class Channel:
                 monotonic() > sent_at + LONGEST_REPLY_S
                 or len(reply.groups if reply else ()) > MOST_GROUPS
             ):
-                raise self._failed("the reply does not end")
+                raise self._failed(ReaderError("the reply does not end"))
         if self.wire.heard_at < sent_at:
-            raise self._failed("no reply")
+            raise self._failed(NoReply())
         if reply is None:
             raise self.unreadable()
         reply.ended = end is not End.NOT_YET
@@ -170,9 +170,9 @@ class Channel:
         self.wire.listen(0)
         self.wire.noise += len(self._decoder.flush())
 
-    def _failed(self, cause: str) -> ReaderError:
+    def _failed(self, error: ReaderError) -> ReaderError:
         self.wire.in_step = False
-        return ReaderError(cause)
+        return error
 
 
 def _is_ping_reply(token: Token) -> bool:

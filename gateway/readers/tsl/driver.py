@@ -131,6 +131,7 @@ class Puk(Tsl[PukSettings]):
     Settings = PukSettings
     operations: ClassVar = _HF_OPERATIONS
     comes_and_goes = True
+    always_bluetooth = True
     model = PUK
 
     def __init__(self, port: Port, settings: PukSettings) -> None:
