@@ -21,7 +21,7 @@ pytest.register_assert_rewrite("tests.support")
 def _own_uids(request, monkeypatch):
     """A test gets the same fresh UIDs whatever ran before it, so that a failure can be repeated."""
     first = zlib.crc32(request.node.nodeid.encode())
-    monkeypatch.setattr("gateway.sim.tags.base._serials", itertools.count(first))
+    monkeypatch.setattr("gateway.sim.virtual_tag._serials", itertools.count(first))
 
 
 @pytest.fixture

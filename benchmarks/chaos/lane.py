@@ -14,7 +14,7 @@ from benchmarks.chaos.process import Gateway
 from benchmarks.chaos.requests import Requester
 from gateway.sim.host import PtyHost
 from gateway.sim.tags import chips
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 MAX_EVENT_AGE_S = 3.0
 LATEST_REPLY_S = 2.0

@@ -10,7 +10,7 @@ from time import sleep, time
 from benchmarks.chaos.ledger import PATIENCE_S, Json, Ledger, Request
 from benchmarks.chaos.reader_faults import REPLY_FAULTS
 from benchmarks.chaos.subscriber import Subscriber
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 EVERY_S = 1.5  # the mean time between one result and the next request
 FLOOD = 200

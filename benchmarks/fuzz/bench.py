@@ -15,7 +15,7 @@ from gateway.readers.driver import Driver
 from gateway.sim.field import Field
 from gateway.sim.readers import make_reader
 from gateway.sim.tags import make_tag
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 _TICK_S = 0.0001
 _LONGEST_S = 600  # of that clock; a driver that takes longer is in a loop

@@ -9,8 +9,8 @@ from benchmarks.fuzz.target import Choices, Target, counted
 from gateway.basics.errors import CommandError, ReaderError
 from gateway.basics.text import is_spelt_like_dashed_uid
 from gateway.readers.skyetek import ber, desfire_fields
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.classic import ClassicTag, sector_of
+from gateway.sim.virtual_tag import VirtualTag
 from gateway.tags.iso14443.classic_access import MAD_KEY, NDEF_KEY
 from gateway.tags.ndef import mad, records, tlv
 from gateway.tags.ndef.message import BrokenMessage, Consent, read_records, write_records

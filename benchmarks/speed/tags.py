@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from gateway.sim.tags import make_tag
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 TAG_ID = "5f0ba733-172f-430d-a7f8-e4ad940c88d7"  # as Home Assistant's apps make them
 

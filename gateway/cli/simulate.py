@@ -15,7 +15,7 @@ from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
 from gateway.sim.readers import SIMULATORS, make_reader
 from gateway.sim.tags import make_tag
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 _BAUDS = ("2400", "4800", "9600", "19200", "38400", "57600", "115200", "230400")
 _USUAL_CHIPS = ("icode-slix", "ntag213", "em4100")

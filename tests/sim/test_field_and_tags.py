@@ -3,8 +3,8 @@ import pytest
 from gateway.sim.field import Field
 from gateway.sim.readers import make_reader
 from gateway.sim.tags import chips, iso15693, make_tag
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.iso15693 import Iso15693Tag
+from gateway.sim.virtual_tag import VirtualTag
 
 READ, WRITE = bytes.fromhex("02 20 01"), bytes.fromhex("02 21 01 11 22 33 44")
 

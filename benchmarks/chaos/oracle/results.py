@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from benchmarks.chaos.ledger import PATIENCE_S, Json, Ledger, Request
 from benchmarks.chaos.oracle.verdict import Failure, Limit, Verdict
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 
 def judge(ledger: Ledger, verdict: Verdict) -> None:

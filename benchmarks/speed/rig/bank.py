@@ -12,8 +12,8 @@ from benchmarks.speed.tags import Sample, printed_uid
 from gateway.sim.field import Field
 from gateway.sim.host import PtyHost, Traffic
 from gateway.sim.readers import make_reader
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.terminal import Terminal
+from gateway.sim.virtual_tag import VirtualTag
 
 T = TypeVar("T")
 Tag = TypeVar("Tag", bound=VirtualTag)

@@ -4,7 +4,7 @@ from typing import Any
 
 from gateway.sim.field import Field
 from gateway.sim.reader import SimReader
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 
 class Line(SimReader):

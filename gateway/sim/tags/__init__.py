@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from importlib import import_module
 
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 TagFactory = Callable[[bytes | None], VirtualTag]
 

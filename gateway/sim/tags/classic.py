@@ -12,8 +12,8 @@ from typing import Literal
 from gateway.sim.air import Heard
 from gateway.sim.field import Field
 from gateway.sim.tags import iso14443a
-from gateway.sim.tags.base import choose_uid
 from gateway.sim.tags.iso14443a import ACK, Iso14443aTag
+from gateway.sim.virtual_tag import choose_uid
 
 KeyType = Literal["A", "B"]
 

@@ -1,7 +1,7 @@
 """The read-only 125 kHz EM4100 and EM4102."""
 
 from gateway.sim.field import Field
-from gateway.sim.tags.base import VirtualTag, choose_uid
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 FRAME_S = 64 * 64 / 125_000  # 64 bits of 64 carrier cycles
 

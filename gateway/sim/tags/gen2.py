@@ -7,7 +7,7 @@ of `read`, `write`, `lock_areas` and `kill`. They raise `Backscatter` for the ta
 
 from functools import partial
 
-from gateway.sim.tags.base import VirtualTag, choose_uid
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 RESERVED, EPC, TID, USER = range(4)
 OVERRUN, LOCKED = 0x03, 0x04

@@ -9,8 +9,8 @@ from collections import deque
 
 from gateway.sim.air import Heard, overlay
 from gateway.sim.field import Field
-from gateway.sim.tags.base import VirtualTag, choose_uid
 from gateway.sim.tags.iso14443a import BYTE_S, GAP_S, SILENCE_S, Iso14443aTag
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 RATS, DESELECT = b"\xe0\x80", b"\xc2"  # RATS for frames of 256 bytes and CID 0
 

@@ -15,7 +15,7 @@ from typing import Literal
 
 from gateway.sim.air import Heard, overlay
 from gateway.sim.field import Field
-from gateway.sim.tags.base import VirtualTag
+from gateway.sim.virtual_tag import VirtualTag
 
 REQA, WUPA, HLTA = b"\x26", b"\x52", b"\x50\x00"
 SELECT_CODES = (0x93, 0x95, 0x97)

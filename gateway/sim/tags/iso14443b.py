@@ -9,8 +9,8 @@ from typing import Literal
 
 from gateway.sim.air import Heard, overlay
 from gateway.sim.field import Field
-from gateway.sim.tags.base import choose_uid
 from gateway.sim.tags.iso14443_4 import ApduCard
+from gateway.sim.virtual_tag import choose_uid
 
 REQB, ATTRIB, HLTB = 0x05, 0x1D, 0x50
 _WAKE = 0x08

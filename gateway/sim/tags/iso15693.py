@@ -19,8 +19,8 @@ from typing import Literal
 
 from gateway.sim.air import Heard, overlay
 from gateway.sim.field import Field
-from gateway.sim.tags.base import VirtualTag, choose_uid
 from gateway.sim.tags.iso15693_chips import MODELS, Chip, Command
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 TWO_SUBCARRIERS, HIGH_RATE, INVENTORY, EXTENSION, OPTION = 0x01, 0x02, 0x04, 0x08, 0x40
 SELECTED, ADDRESSED = 0x10, 0x20  # without the inventory flag

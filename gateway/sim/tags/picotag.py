@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from gateway.sim.tags.base import VirtualTag, choose_uid
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 # Estimates of air time.
 EXCHANGE_S = 0.005

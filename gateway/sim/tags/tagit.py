@@ -5,7 +5,7 @@ simulator needs `poll` and `addressed`. The air times are estimates.
 """
 
 from gateway.sim.field import Field
-from gateway.sim.tags.base import VirtualTag, choose_uid
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 NO_SUCH_BLOCK, LOCKED, NOT_PROGRAMMED = 0x10, 0x12, 0x16
 USER_LOCK, FACTORY_LOCK = 0b01, 0b10

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
-from gateway.sim.tags.base import VirtualTag, choose_uid
+from gateway.sim.virtual_tag import VirtualTag, choose_uid
 
 READ_ONLY, READ_WRITE, MULTI_PAGE = 0, 1, 2
 UNLOCKED, PROGRAMMED, LOCKED = 0, 1, 2

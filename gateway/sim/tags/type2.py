@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from gateway.sim.tags.base import choose_uid
 from gateway.sim.tags.iso14443a import ACK, Iso14443aTag, cascade_levels
 from gateway.sim.tags.type2_chips import MODELS, STATIC_LOCKS, Chip, LockBit
+from gateway.sim.virtual_tag import choose_uid
 
 READ, FAST_READ, WRITE, COMPATIBLE_WRITE = 0x30, 0x3A, 0xA2, 0xA0
 GET_VERSION, READ_SIGNATURE, PASSWORD, AUTHENTICATE, SECTOR_SELECT = 0x60, 0x3C, 0x1B, 0x1A, 0xC2

@@ -1,9 +1,9 @@
 """Reader mode: the device looks for a tag by itself, and prints it without a frame."""
 
 from gateway.sim.field import Field
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.iso14443a import Iso14443aTag
 from gateway.sim.tags.iso15693 import Iso15693Tag
+from gateway.sim.virtual_tag import VirtualTag
 
 ON_CHANGE, ON_REQUEST, CYCLIC = 0, 1, 3
 

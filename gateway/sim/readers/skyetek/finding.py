@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from gateway.sim.field import Field
 from gateway.sim.tags import iso14443a, iso15693
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.gen2 import Gen2Tag
+from gateway.sim.virtual_tag import VirtualTag
 
 SEARCH_S = 0.001  # for an air interface whose search is not modelled, when it is empty
 SINGULATE_S = 0.0025  # and for each tag of such an interface

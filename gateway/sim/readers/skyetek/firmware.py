@@ -14,12 +14,12 @@ from gateway.sim.readers.skyetek.protocol import Failure, Request
 from gateway.sim.readers.skyetek.proximity import Proximity
 from gateway.sim.readers.skyetek.uhf import Uhf
 from gateway.sim.tags import iso14443a
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.desfire import DesfireCard
 from gateway.sim.tags.gen2 import Gen2Tag
 from gateway.sim.tags.iso15693 import Iso15693Tag
 from gateway.sim.tags.picotag import PicoTag
 from gateway.sim.tags.tagit import TagitTag
+from gateway.sim.virtual_tag import VirtualTag
 
 _HF = ("iso15693", "iso14443a", "iso14443b", "tagit", "picotag")
 _MODELS = {"both": (0x00, (*_HF, "epc_gen2")), "m2": (0x02, _HF), "m9": (0x09, ("epc_gen2",))}

@@ -15,10 +15,10 @@ from gateway.sim.readers.tsl.base import (
     Request,
     TslReader,
 )
-from gateway.sim.tags.base import VirtualTag
 from gateway.sim.tags.iso15693 import Iso15693Tag
 from gateway.sim.tags.picotag import PicoTag
 from gateway.sim.tags.tagit import TagitTag
+from gateway.sim.virtual_tag import VirtualTag
 
 _READS_ISO15693, _READS_TAGIT, _READS_PICOTAG = 0x02, 0x04, 0x08
 _STARTS_AWAKE, _AUTO_POWER_SAVE, _STOP_WHEN_READ = 0x20, 0x40, 0x80
