@@ -1,6 +1,7 @@
 """An MQTT client that records all that it hears."""
 
 import json
+import socket
 import threading
 import time
 from typing import NamedTuple
@@ -22,6 +23,11 @@ class Heard(NamedTuple):
         return json.loads(self.text)
 
 
+def _send_at_once(_client, _data, connection):
+    """With Nagle's algorithm, a request that follows an acknowledgement would wait for 40 ms."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 class Observer:
     """`configure` gets the paho client before it connects, for a login or TLS."""
 
@@ -34,6 +40,7 @@ class Observer:
         client.on_connect = lambda *_: client.subscribe(topic, qos=1)
         client.on_subscribe = lambda *_: self._subscribed.set()
         client.on_message = self._on_message
+        client.on_socket_open = _send_at_once
         client.reconnect_delay_set(0.05, 0.05)
         configure(client)
         client.connect("127.0.0.1", port)
