@@ -5,6 +5,7 @@ import pytest
 from gateway.sim.tags import make_tag
 from tests.support.rig import code_of, uid_of
 from tests.support.setups import all_setups, every_setup
+from tests.support.tag_images import SPOOL
 
 KINDS = (("icode-", "tagit-hf-i-plus"), ("ntag", "ultralight"), ("mifare-classic", "mifare-mini"))
 UUID = "5f0ba733-172f-430d-a7f8-e4ad940c88d7"
@@ -136,6 +137,39 @@ def test_other_data_is_replaced_only_with_overwrite(rig):
     assert reader.command("read_ndef")["records"] == RECORDS[:1]
     assert code_of(reader.command("write_ndef", records=[])) == "ok"
     assert reader.command("read_ndef")["records"] == []
+
+
+def ntag(chip, from_page_4):
+    tag, content = make_tag(chip), bytes.fromhex(from_page_4)
+    tag.memory[16 : 16 + len(content)] = content
+    return tag
+
+
+def test_a_spools_raw_fields_behind_a_factory_cc_are_replaced_only_with_overwrite(rig):
+    reader = rig.run("pn532")
+    for chip in ("ntag213", "ntag215"):
+        tag = reader.present(ntag(chip, SPOOL))
+        for request in ({"tag_id": "kitchen"}, {"records": [{"type": "text", "text": "Hi"}]}):
+            error = reader.command("write_ndef", **request)["error"]
+            assert (error["code"], tag.writes) == ("protected", 0)
+            assert "Set overwrite to true" in error["message"]
+        assert code_of(reader.command("write_ndef", tag_id="kitchen", overwrite=True)) == "ok"
+        assert (tag.block(4)[0], tag.block(4)[2]) == (0x03, 0x91)
+        assert reader.command("read_ndef")["records"][0]["uri"].endswith("/tag/kitchen")
+        reader.take(tag)
+
+
+def test_a_url_that_is_padded_with_nuls_is_read_without_them(rig):
+    reader = rig.run("pn532")
+    link = "0103A00C34 0319 D1011555 04" + b"www.example.org".hex() + "0000000000 FE"
+    tag = reader.present(ntag("ntag216", link))
+    tag.set_block(3, bytes.fromhex("E1101200"))
+    records = [{"type": "uri", "uri": "https://www.example.org"}]
+    assert reader.events()[-1]["ndef"] == reader.command("read_ndef")["records"] == records
+    reader.take(tag)
+    named = "0103A00C34 0325 D1012155 02" + b"home-assistant.io/tag/kitchen".hex() + "000000 FE"
+    reader.present(ntag("ntag213", named))
+    assert reader.events()[-1]["tag_id"] == "kitchen"
 
 
 @pytest.mark.parametrize("chip", ["ultralight", "mifare-classic-1k"])

@@ -7,9 +7,10 @@ from gateway.tags.iso14443.classic import ClassicTag
 from gateway.tags.iso14443.type2 import Type2Tag
 from gateway.tags.iso15693.tag import Iso15693Tag, MyDTag
 from gateway.tags.ndef import tlv
-from gateway.tags.ndef.area import Area, Consent, Mapping, is_blank
+from gateway.tags.ndef.area import Area, Consent, Mapping
 from gateway.tags.ndef.classic import Classic
 from gateway.tags.ndef.errors import BrokenMessage
+from gateway.tags.ndef.overwriting import choose_slot
 from gateway.tags.ndef.records import Record, decode, encode
 from gateway.tags.ndef.type2 import Type2
 from gateway.tags.ndef.type5 import Type5
@@ -39,17 +40,16 @@ def read_records(tag: Tag, prove_empty: bool = True) -> list[Record]:
 def write_records(tag: Tag, forms: Sequence[Sequence[Record]], consent: Consent) -> list[Record]:
     """Writes the first of `forms` that fits, reads it back, and returns its records."""
     mapping = _mapping(tag)
+    messages = [encode(records) for records in forms]
     area = _area_to_write(mapping, consent)
     if area is None:
         area = mapping.plan_format(consent)
         slot, formatted = tlv.Slot(area.span), False
     else:
-        slot, formatted = _slot_to_write(area, consent), True
-    message = _first_that_fits(forms, slot)
+        slot, formatted = choose_slot(area, messages, consent), True
+    message = _first_that_fits(messages, slot)
     changes = slot.lay_out(message)
     area.memory.check_writable(area.blocks_at(changes))
-    if formatted and _covers_raw_data(area, slot, changes):
-        consent.check_overwrite()
     if not formatted:
         if mapping.lasting_format:
             consent.check_lasting(mapping.lasting_format)
@@ -100,42 +100,11 @@ def _area_to_write(mapping: Mapping, consent: Consent) -> Area | None:
         return None
 
 
-def _slot_to_write(area: Area, consent: Consent) -> tlv.Slot:
-    try:
-        slot = _slot(area)
-    except BrokenMessage:
-        slot = tlv.Slot(tlv.after_controls(area.read, area.span, area.has_controls), foreign=True)
-    if consent.overwrite:
-        return slot
-    if slot.foreign:
-        consent.check_overwrite()
-    try:
-        decode(area.read(slot.value))
-    except BrokenMessage:
-        consent.check_overwrite("a damaged message, or data that is not NDEF")
-    if tlv.has_follower(area.read, slot):
-        consent.check_overwrite("other data behind its message")
-    return slot
-
-
-def _covers_raw_data(area: Area, slot: tlv.Slot, changes: dict[int, int]) -> bool:
-    """On an empty tag. What an older message leaves begins at once, not after a blank block."""
-    end = slot.after()[:1]
-    if slot.value or area.read(end) != bytes([tlv.TERMINATOR]):
-        return False
-    behind = [at for at in changes if area.block_at(at) > area.block_at(end[0])]
-    old = area.read(behind)
-    replaced = bytes(byte for at, byte in zip(behind, old, strict=True) if byte != changes[at])
-    return is_blank(old[: area.block_size]) and bool(replaced.strip(b"\x00\xff"))
-
-
-def _first_that_fits(forms: Sequence[Sequence[Record]], slot: tlv.Slot) -> bytes:
-    messages = [encode(records) for records in forms]
+def _first_that_fits(messages: Sequence[bytes], slot: tlv.Slot) -> bytes:
+    if (message := slot.first_that_fits(messages)) is not None:
+        return message
     if len(slot.room) < 2:
         raise CommandError(Code.OUT_OF_RANGE, "The tag has no room for a message, of any size.")
-    for message in messages:
-        if len(message) <= slot.capacity:
-            return message
     raise CommandError(
         Code.OUT_OF_RANGE,
         f"The message takes {min(map(len, messages))} bytes, and this tag has room for "
@@ -153,7 +122,9 @@ def _replace(area: Area, slot: tlv.Slot, changes: dict[int, int]) -> None:
     finished = {switch: rest.pop(switch)}
     if rest != memory.get(rest):
         _empty(area, slot)
-        memory.put(rest)
+        # The terminator goes first, so that what a torn write leaves is known for leftovers.
+        last = max(rest)
+        memory.put({last: rest[last]} | rest)
     memory.put(finished)
 
 

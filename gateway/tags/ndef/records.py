@@ -49,6 +49,8 @@ def _as_json(record: RawRecord) -> Record:
 def _name(record: RawRecord) -> str:
     """A type that is not plain text, or that would pass for one of another form, is unknown."""
     name = record.type.decode("latin-1")
+    if record.form is Form.ABSOLUTE_URI:
+        name = name.rstrip("\0")
     if not (name and name.isascii() and name.isprintable()):
         return _UNKNOWN
     if record.form is Form.WELL_KNOWN:
@@ -62,6 +64,8 @@ def _name(record: RawRecord) -> str:
 def _uri(payload: bytes) -> str:
     import ndef
 
+    # Some writers fill a fixed buffer, and count its NULs in. The first byte is the prefix's code.
+    payload = payload[:1] + payload[1:].rstrip(b"\0")
     alone = b"".join(ndef.message_encoder([ndef.Record(_URI, data=payload)]))
     try:
         return str(next(ndef.message_decoder(alone)).iri)

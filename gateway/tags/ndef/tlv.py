@@ -15,6 +15,7 @@ _LONG = 0xFF  # as a length: two more bytes hold it
 _LONGEST = 0xFFFE
 _CONTROL_LENGTH = 3
 _MOST_ALIGNMENT = 15  # padding bytes that start a TLV on the next block, of any chip
+_LARGEST_TAG = 4096  # in bytes; no control TLV has reason to point further
 
 Read = Callable[[Sequence[int]], bytes]
 
@@ -25,7 +26,8 @@ class Slot:
 
     room: Sequence[int]  # from its type byte to the end of the area, less reserved bytes
     value: Sequence[int] = ()  # the message now in it
-    foreign: bool = False  # there is no message, and there are bytes that a new one would replace
+    foreign: bool = False  # the search for it met bytes that are no TLV of an NDEF tag
+    behind_zeros: bool = False  # more padding precedes it than any alignment takes
 
     @property
     def capacity(self) -> int:
@@ -37,6 +39,11 @@ class Slot:
     def length_at(self) -> int:
         """While this one byte is 0 the message is empty, whichever form its length has."""
         return self.room[1]
+
+    def first_that_fits(self, messages: Sequence[bytes]) -> bytes | None:
+        if len(self.room) < 2:
+            return None
+        return next((message for message in messages if len(message) <= self.capacity), None)
 
     def lay_out(self, message: bytes) -> dict[int, int]:
         """Bytes by address, for a message within `capacity`."""
@@ -52,30 +59,42 @@ class Slot:
 
 def find(read: Read, area: range, has_controls: bool) -> Slot:
     """Reads no further than the length of the first message. Raises BrokenMessage."""
-    rest = free = after_controls(read, area, has_controls)
+    free: Sequence[int] = area
     foreign = False
-    while (rest := _skip_padding(read, rest)) and (kind := read(rest[:1])[0]) != TERMINATOR:
+    while (rest := _skip_padding(read, free)) and (kind := read(rest[:1])[0]) != TERMINATOR:
         value, following = _split(read, rest)
         if kind == MESSAGE:
-            return Slot(rest, value)
+            return Slot(rest, value, foreign, len(free) - len(rest) > _MOST_ALIGNMENT)
         if has_controls and _is_control(kind, value):
-            following = _without_reserved(following, kind, read(value))
-        elif kind != PROPRIETARY:
-            foreign = True
-        rest = following
-        if not foreign:
-            free = rest
+            reserved = _reserved(kind, read(value))
+            foreign |= not value[-1] < reserved.start < _LARGEST_TAG
+            following = _without(following, reserved)
+        else:
+            foreign |= kind != PROPRIETARY
+        free = following
     return Slot(free, foreign=foreign)
 
 
 def after_controls(read: Read, area: range, has_controls: bool) -> Sequence[int]:
-    """The area without its leading control TLVs, and without the bytes that those reserve."""
+    """Where a message starts afresh: behind the leading control TLVs that can be true.
+
+    The bytes that those reserve are left out.
+    """
     free: Sequence[int] = area
-    while has_controls and len(rest := _skip_padding(read, free)) >= 2 + _CONTROL_LENGTH:
+    while has_controls:
+        head = _skip_padding(read, free[: _MOST_ALIGNMENT + 1])
+        rest = free[free.index(head[0]) :] if head else ()
+        if len(rest) < 2 + _CONTROL_LENGTH:
+            break
         kind = read(rest[:1])[0]
         if kind not in (LOCK_CONTROL, MEMORY_CONTROL) or read(rest[1:2])[0] != _CONTROL_LENGTH:
             break
-        free = _without_reserved(rest[5:], kind, read(rest[2:5]))
+        reserved = _reserved(kind, read(rest[2:5]))
+        # Chips keep their lock bits behind user memory, and the area ends with that.
+        lowest = area.stop if kind == LOCK_CONTROL else rest[4] + 1
+        if not lowest <= reserved.start < _LARGEST_TAG:
+            break
+        free = _without(rest[5:], reserved)
     return free
 
 
@@ -113,9 +132,12 @@ def _split(read: Read, rest: Sequence[int]) -> tuple[Sequence[int], Sequence[int
     return rest[start : start + length], rest[start + length :]
 
 
-def _without_reserved(rest: Sequence[int], kind: int, value: bytes) -> Sequence[int]:
+def _reserved(kind: int, value: bytes) -> range:
     position, size, shape = value
     first = ((position >> 4) << (shape & 0x0F)) + (position & 0x0F)
     size = size or 256
-    reserved = range(first, first + ((size + 7) // 8 if kind == LOCK_CONTROL else size))
-    return [address for address in rest if address not in reserved]
+    return range(first, first + ((size + 7) // 8 if kind == LOCK_CONTROL else size))
+
+
+def _without(addresses: Sequence[int], reserved: range) -> Sequence[int]:
+    return [address for address in addresses if address not in reserved]

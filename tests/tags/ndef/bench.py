@@ -16,6 +16,9 @@ from gateway.tags.ndef.message import Consent, make_read_only, read_records, wri
 MAY_FORMAT = Consent(lock_permitted=True, uid_given=True)
 OVERWRITE = Consent(overwrite=True)
 ANYTHING = Consent(overwrite=True, lock_permitted=True, uid_given=True)
+# A chip of each kind, and the block at which its TLVs start.
+FIRST_BLOCK = {"icode-slix2": 1, "ntag215": 4, "mifare-classic-1k": 4}
+each_kind = pytest.mark.parametrize("chip", FIRST_BLOCK)
 
 
 def text(content):
@@ -80,6 +83,15 @@ class Bench:
 def formatted(chip, records=()):
     bench = Bench(chip)
     bench.write(records, MAY_FORMAT)
+    return bench
+
+
+def holding(chip, content):
+    bench, data = formatted(chip), bytes.fromhex(content)
+    if chip != "mifare-classic-1k":
+        return bench.load(FIRST_BLOCK[chip], content)
+    for sector, start in enumerate(range(0, len(data), 48), 1):  # around the trailers
+        bench.load(4 * sector, data[start : start + 48].hex())
     return bench
 
 

@@ -12,7 +12,18 @@ from gateway.tags.model import Family, Sighting
 from gateway.tags.ndef.message import BrokenMessage, Consent, read_records, write_records
 from gateway.tags.ndef.tag_id import forms_for, tag_id_in
 from gateway.tags.tag import Tag
-from tests.tags.ndef.bench import ANYTHING, MAY_FORMAT, OVERWRITE, Bench, formatted, sized, text
+from tests.tags.ndef.bench import (
+    ANYTHING,
+    FIRST_BLOCK,
+    MAY_FORMAT,
+    OVERWRITE,
+    Bench,
+    each_kind,
+    formatted,
+    holding,
+    sized,
+    text,
+)
 
 UUID = "5f0ba733-172f-430d-a7f8-e4ad940c88d7"
 LONGEST_MESSAGE = {
@@ -40,8 +51,6 @@ LONGEST_MESSAGE = {
     "mifare-classic-1k": 716,
     "mifare-classic-4k": 3356,
 }
-# A chip of each kind, and the block at which its TLVs start.
-FIRST_BLOCK = {"icode-slix2": 1, "ntag215": 4, "mifare-classic-1k": 4}
 OTHER_DATA = {
     "raw data": b"Hello, world".hex(),
     "damaged records": "03 04 D1010954",
@@ -50,11 +59,6 @@ OTHER_DATA = {
     "proprietary TLV behind padding": "03 03 D00000 000000 FD 01 AA FE",
     "second message": "03 03 D00000 03 03 D00000 FE",
 }
-each_kind = pytest.mark.parametrize("chip", FIRST_BLOCK)
-
-
-def holding(chip, content):
-    return formatted(chip).load(FIRST_BLOCK[chip], content)
 
 
 def after_each_tear(bench, records, consent, counter="leave_after_writes"):
@@ -124,7 +128,7 @@ def test_a_torn_write_leaves_the_old_message_or_none_or_the_new(chip, old, new, 
 @pytest.mark.parametrize("padding", [0, 13, 14, 15, 45, 46, 47])
 @pytest.mark.parametrize(("old", "new"), [(270, 20), (20, 270), (255, 290)])
 def test_a_torn_write_on_a_classic_whose_length_straddles_blocks_or_sectors(old, new, padding):
-    bench = holding("mifare-classic-1k", "00" * padding + "03" + "00" * (47 - padding))
+    bench = holding("mifare-classic-1k", "00" * padding + "0300FE")
     old, new = bench.write(sized(old, "o")), sized(new, "n")
     assert_old_then_empty_then_new(after_each_tear(bench, new, Consent()), old, new)
 
@@ -139,7 +143,7 @@ def test_a_torn_format_leaves_an_empty_tag_that_the_same_request_finishes(chip, 
 
 @pytest.mark.parametrize("chip", ["icode-slix2", "ntag215"])
 @pytest.mark.parametrize(
-    "content", ["FD01AA FE 03 03D50000", "FD01AA 00 FE 03 03D50000", "FD01AA 00", "FE"]
+    "content", ["FD01AA FE 03 03D50000 FE", "FD01AA 00 FE 03 03D50000 FE", "FD01AA 00", "FE"]
 )
 def test_a_torn_write_where_there_was_no_message_tlv(chip, content):
     seen = after_each_tear(holding(chip, content), sized(20), Consent())

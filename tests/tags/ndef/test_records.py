@@ -67,6 +67,7 @@ def test_chunks_are_joined():
         (2, b"myapp", "myapp"),
         (3, b"https://a.io", "https://a.io"),
         (3, b"mailto:a@b.io", "mailto:a@b.io"),
+        (3, b"https://a.io\0\0", "https://a.io"),
         (2, b"unchanged", "unchanged"),
         (2, b"text", "unknown"),
         (2, b"uri", "unknown"),
@@ -79,6 +80,15 @@ def test_chunks_are_joined():
 def test_an_odd_type_costs_no_other_record_and_passes_for_no_other_type(form, kind, name):
     message = b"\x91\x01\x02U\x051" + bytes([0x50 | form, len(kind), 1]) + kind + b"\x07"
     assert decode(message) == [{"type": "uri", "uri": "tel:1"}, {"type": name, "data": "07"}]
+
+
+@pytest.mark.parametrize(
+    ("payload", "uri"),
+    [(b"\x04a.io\0", "https://a.io"), (b"\0a:b" + bytes(40), "a:b"), (bytes(3), "")],
+)
+def test_nuls_that_pad_a_uri_are_dropped(payload, uri):
+    message = bytes([0xD1, 1, len(payload)]) + b"U" + payload
+    assert decode(message) == [{"type": "uri", "uri": uri}]
 
 
 def test_a_record_id_is_skipped():
@@ -96,7 +106,7 @@ def test_a_record_id_is_skipped():
         ("U", b""),
         ("U", b"\x7fa"),
         ("U", b"\x01\xff"),
-        ("U", b"\x01a\x00"),
+        ("U", b"\x01a\x00b"),
     ],
 )
 def test_a_bad_text_or_uri_is_given_as_data_and_costs_no_other_record(kind, payload):

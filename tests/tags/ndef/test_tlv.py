@@ -23,7 +23,6 @@ def find(content, size=64, has_controls=True):
         ("00" * 41 + "03 01 AA", 57, "AA"),
         ("03 FF 0002 AABB", 16, "AABB"),
         ("FD 02 0301 03 01 AA", 20, "AA"),
-        ("77 FF 0001 03 03 01 AA", 21, "AA"),
         ("01 03 A00C34 03 00 FE", 21, ""),
         ("03 00 03 01 AA", 16, ""),
         ("FE 03 01 AA", 16, ""),
@@ -37,9 +36,12 @@ def test_the_first_message_is_found_or_else_the_place_for_one(content, start, me
     assert (slot.room[0], found, slot.foreign) == (start, message, False)
 
 
-def test_unknown_tlvs_without_a_message_are_foreign_data():
-    slot, _ = find("01 03 A00C34 48 02 6921")
-    assert (slot.room[0], slot.foreign) == (21, True)
+@pytest.mark.parametrize(
+    ("content", "message"), [("01 03 A00C34 48 02 6921", ""), ("77 FF 0001 03 03 01 AA", "AA")]
+)
+def test_unknown_tlvs_are_stepped_over_and_noted_as_foreign_data(content, message):
+    slot, found = find(content)
+    assert (found, slot.foreign) == (message, True)
 
 
 def test_lock_bits_and_reserved_bytes_inside_a_message_are_skipped():
