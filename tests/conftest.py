@@ -1,5 +1,6 @@
 import itertools
 import zlib
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +17,14 @@ settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("tests.support")
 
+# These folders test how the service starts and ends, or stand for a user's whole run. So their
+# rigs start the installed command, and the others fork it (see support/forking.py).
+FRESH_INTERPRETER = ("homeassistant", "install", "release", "service")
+
+
+def is_in(test, *folders):
+    return test.path.relative_to(Path(__file__).parent).parts[0] in folders
+
 
 @pytest.fixture(autouse=True)
 def _own_uids(request, monkeypatch):
@@ -25,9 +34,9 @@ def _own_uids(request, monkeypatch):
 
 
 @pytest.fixture
-def rig(tmp_path):
+def rig(tmp_path, request):
     from tests.support.rig import Rig
 
-    rig = Rig(tmp_path)
+    rig = Rig(tmp_path, forked=not is_in(request.node, *FRESH_INTERPRETER))
     yield rig
     rig.close()

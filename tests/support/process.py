@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.support.forking import ForkedCommand
 from tests.support.waiting import PATIENCE_S, wait_until
 
 COMMAND = str(Path(sys.executable).with_name("rfid-gateway"))
@@ -44,11 +45,20 @@ def to_toml(tables, path=()):
 
 
 class Process:
-    """A running command, with both of its output streams in one file."""
+    """A running command, with both of its output streams in one file.
 
-    def __init__(self, log, *arguments, env=None, wrapper=(), stdin=subprocess.DEVNULL):
+    `forked` spares it the imports. That is done only for a plain start, since a wrapper or a
+    variable in `env` may be meant for the interpreter itself.
+    """
+
+    def __init__(
+        self, log, *arguments, env=None, wrapper=(), stdin=subprocess.DEVNULL, forked=False
+    ):
         self._log = log
         with log.open("w") as output:
+            if forked and not (env or wrapper) and stdin == subprocess.DEVNULL:
+                self.popen = ForkedCommand([COMMAND, *map(str, arguments)], log, environment())
+                return
             self.popen = subprocess.Popen(
                 [*wrapper, COMMAND, *map(str, arguments)],
                 stdin=stdin,
