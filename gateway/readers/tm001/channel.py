@@ -1,9 +1,11 @@
 """One command at a time, on a line that has no checksum and a firmware that has no time-out."""
 
 import re
+from collections import deque
+from collections.abc import Sequence
 from time import monotonic
 
-from gateway.basics.errors import NoReply, ReaderError, UnreadableReply
+from gateway.basics.errors import NoReply, NoUsableReply, ReaderError, UnreadableReply
 from gateway.ports.base import Port
 from gateway.readers.tm001 import frames, replies
 from gateway.readers.tm001.frames import Command, Line, Token
@@ -11,6 +13,8 @@ from gateway.readers.tm001.replies import Dialect, End, Reply, Shape
 from gateway.readers.wire import Wire
 
 REPLY_S = 1.0  # until a reply begins
+ECHO_S = 0.25  # until the first digits of a connection are echoed
+DIGIT_S = 0.04  # until a frame that one digit has ended is answered
 TAG_WAIT_S = 0.7  # the longest pause in a request's reply: an unanswered write took 0.48 s
 PAUSE_S = 0.4  # the longest pause in any other reply: 16 unprinted slots of up to 20 ms
 QUIET_S = 0.025  # confirms a likely end; a USB adapter holds bytes back for up to 16 ms
@@ -21,6 +25,7 @@ MOST_BABBLE_S = 2.0  # how long bytes may come without a line end or a bracket
 LONGEST_REPLY_S, MOST_GROUPS = 15.0, 2000 * replies.SLOTS
 
 _NAME = re.compile(r"(?:TRF|DLP|TM-?0)[ -~]{0,40}$")
+_ENDS_IN_ECHO = re.compile(r"[0-9A-F]$")
 _POLLS = (Command.INVENTORY, Command.SID_POLL, Command.REQA, Command.REQB, Command.WUPB)
 
 
@@ -31,13 +36,14 @@ class UnknownCommand(ReaderError):
 class Channel:
     def __init__(self, port: Port) -> None:
         self._decoder = frames.Decoder()
-        self.wire: Wire[Token] = Wire(port, self._decoder)
+        self._overheard: deque[Token] = deque(maxlen=4 * replies.SLOTS)
+        self.wire: Wire[Token] = Wire(port, self._decoder, self._overheard.append)
         self.wire.in_step = False
         self.dialect = Dialect()
 
-    def greet(self) -> None:
-        """Gets in step with a firmware in any state, and learns how it talks."""
-        lines = self._ping()
+    def greet(self, pieces: Sequence[bytes]) -> None:
+        """Gets in step with the firmware, and learns how it talks. See the module `greeting`."""
+        lines = self._first_ping(pieces)
         echo = lines[0].endswith(frames.PING_TAIL.decode())
         name = next((match[0] for line in lines if (match := _NAME.search(line))), None)
         self.dialect = Dialect(name, echo, closing_line=not lines[-1])
@@ -75,7 +81,8 @@ class Channel:
             raise ReaderError("the request is too long for this reader")
         if not self.wire.in_step:
             self.wire.settle(BUSY_S, MOST_BUSY_S)
-            self._ping()
+            self._discard_leftovers()
+            self._ping(frames.FRESH_PING if self.dialect.echo else frames.PING)
         self._discard_leftovers()
         frame = frames.encode(command, parameters)
         if checked and self.dialect.echo:
@@ -152,10 +159,41 @@ class Channel:
         heard_at = self.wire.heard_at
         return heard_at + silence if heard_at > sent_at else sent_at + REPLY_S
 
-    def _ping(self) -> list[str]:
-        """Erases a cut frame. The firmware answers in order, so all that was late has come."""
+    def _first_ping(self, pieces: Sequence[bytes]) -> list[str]:
         self._discard_leftovers()
-        self.wire.send(frames.FRESH_PING)
+        sent = b""
+        for piece in pieces[:-1]:
+            sent += piece
+            heard = self._try_piece(piece, ECHO_S if sent == frames.START else DIGIT_S)
+            if any(_ENDS_IN_ECHO.search(text) for text in heard):
+                return self._ping(frames.FRESH_PING)
+            if len(heard) > 1:  # a whole line without an echo: this piece has ended a cut frame
+                return self._ping(frames.PING)
+        try:
+            return self._ping(pieces[-1])
+        except NoUsableReply:
+            # On a slow link the echo comes only now, and shows that a cut frame took the ping.
+            if not self._decoder.unfinished.endswith(frames.PING_TAIL):
+                raise
+        return self._ping(frames.FRESH_PING)
+
+    def _try_piece(self, piece: bytes, patience: float) -> list[str]:
+        """The lines that it draws, and last the text after them."""
+        self._overheard.clear()
+        heard_at, deadline, expired = self.wire.heard_at, monotonic() + patience, False
+        self.wire.send(piece)
+        while not expired and self.wire.heard_at == heard_at:
+            expired = monotonic() >= deadline  # one last read, in case this thread was held up
+            self.wire.listen(deadline)
+        if self.wire.heard_at != heard_at:
+            self.wire.settle(BUSY_S, MOST_BUSY_S)
+        lines = [token.text for token in self._overheard if isinstance(token, Line)]
+        rest = b"" if self._decoder.in_group else self._decoder.unfinished
+        return [*lines, rest.decode("ascii", "replace")]
+
+    def _ping(self, request: bytes) -> list[str]:
+        """The lines of the reply. The firmware answers in order, so all that was late has come."""
+        self.wire.send(request)
         sent_at = monotonic()
         token: Token | None = self.wire.reply(_is_ping_reply, REPLY_S)
         lines: list[str] = []

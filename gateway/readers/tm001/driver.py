@@ -1,5 +1,6 @@
 """The TM-001, polled for one family after another."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
@@ -13,6 +14,7 @@ from gateway.readers.tm001 import replies, tagit
 from gateway.readers.tm001.channel import Channel, UnknownCommand
 from gateway.readers.tm001.finder import Finder
 from gateway.readers.tm001.frames import Command
+from gateway.readers.tm001.greeting import PortHistory
 from gateway.readers.tm001.iso15693 import Iso15693Finder
 from gateway.readers.tm001.radio import Protocol, Radio
 from gateway.readers.tm001.type_a import TypeAFinder
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from gateway.readers.native import Native
 
 UNNAMED_MODEL = "TM-001"  # its manual shows a ping answered by the echo alone
+
+_histories: defaultdict[str, PortHistory] = defaultdict(PortHistory)  # by port
 
 
 class Tm001Settings(ReaderSettings):
@@ -66,14 +70,14 @@ class Tm001(Driver[Tm001Settings]):
 
     def recognise(self) -> str:
         """An echo alone could be any loopback, so the firmware must show a register too."""
-        self.channel.greet()
+        self._greet()
         if name := self.channel.dialect.name:
             return name
         self.channel.ask(Command.READ_REGISTERS, b"\x00", replies.registers(1))
         return UNNAMED_MODEL
 
     def connect(self) -> Identity:
-        self.channel.greet()
+        self._greet()
         firmware = self._ask_firmware()
         self.radio.tune(Protocol.ISO15693)
         families = self.settings.wanted(tuple(self.operations))
@@ -109,6 +113,11 @@ class Tm001(Driver[Tm001Settings]):
             yield
         finally:
             self._commanding = False
+
+    def _greet(self) -> None:
+        history = _histories[self.settings.port]
+        self.channel.greet(history.next_ping(self.over_bluetooth(self.settings.port)))
+        history.answered(self.channel.dialect.echo)
 
     def _ask_firmware(self) -> str | None:
         """The command is not in the TM-001's manual, so only TI's own firmware is asked."""

@@ -39,15 +39,20 @@ def encode(command: int, parameters: bytes = b"") -> bytes:
     return START + body.hex().upper().encode() + TRAILER
 
 
+LONGEST_FRAME = len(encode(0, bytes(MOST_PARAMETERS)))
+
+
 def _backspaces(digits: int) -> bytes:
     """Each is echoed as three characters, and the firmware loses what comes meanwhile."""
     return b"\b" * (3 * digits + 6)
 
 
 # The firmware never gives up on a cut frame. Any digit or line feed would complete it and run it,
-# perhaps as a write; backspaces take back all of it except the start.
-ERASE = _backspaces(len(encode(0, bytes(MOST_PARAMETERS))))
-PING_TAIL = encode(Command.PING).removeprefix(START)
+# perhaps as a write; backspaces take back all of it except the start. They are only for a firmware
+# that echoes. The one of 2013, which does not, hangs on any byte between two frames.
+ERASE = _backspaces(LONGEST_FRAME)
+PING = encode(Command.PING)
+PING_TAIL = PING.removeprefix(START)
 # A ping from any state. If a start was left over, the new one is taken for digits and erased too.
 FRESH_PING = ERASE + START + _backspaces(len(START)) + PING_TAIL
 

@@ -79,6 +79,9 @@ def is_banner(token: Token) -> bool:
 
 
 def acknowledgement(reply: Reply) -> End:
+    if reply.banner and reply.dialect.closing_line:
+        # The 2013 firmware pauses for 100 ms between a register write's banner and this line.
+        return End.NOW if reply.at_closing_line else End.NOT_YET
     if reply.banner or reply.dialect.banners is False:
         return reply.after(0)
     return End.IF_QUIET if reply.at_closing_line else End.NOT_YET

@@ -7,6 +7,7 @@ from gateway.sim.field import Field
 from gateway.sim.reader import SimReader
 from gateway.sim.readers.tm001_air import Air
 from gateway.sim.readers.tm001_firmware import FIRMWARES
+from gateway.sim.readers.tm001_queue import FrameQueue
 
 _REGISTERS = bytes.fromhex("01020000C1C100141F214087003E0040").ljust(32, b"\x00")
 _STATUS, _FIELD_ON = 0x00, 0x20
@@ -25,7 +26,8 @@ class Tm001(SimReader):
     debug        it prints interrupt states between its brackets, as debug builds do
 
     Like the firmware, it never gives up on a cut frame, runs one at a line feed with whatever its
-    buffer still holds, and loses what is sent before a command has finished.
+    buffer still holds, and loses what is sent before a command has finished. The 2013 firmware
+    queues its input instead, and hangs until a reboot if a frame does not begin with `01`.
     """
 
     baud = 115200
@@ -49,6 +51,7 @@ class Tm001(SimReader):
         self.firmware = replace(
             usual,
             echo=usual.echo if echo is None else echo,
+            queues_input=usual.queues_input and not echo,  # only the line editor can echo
             banners=usual.banners if banners is None else banners,
             empty_slots=usual.empty_slots if empty_slots is None else empty_slots,
         )
@@ -62,13 +65,22 @@ class Tm001(SimReader):
 
     def receive(self, data: bytes) -> None:
         for character in data.decode("latin-1"):
-            if self._take(character):
+            if self.firmware.queues_input:
+                self._queue.add(character)
+                while self._queue.take_frame():
+                    self._run()
+            elif self._take(character):
                 return
+
+    @property
+    def hung(self) -> bool:
+        return self._queue.hung
 
     def _start(self) -> None:
         self.registers[:] = _REGISTERS
         self.field.set_rf(False)
         self._buffer = bytearray(128)
+        self._queue = FrameQueue(self._buffer)
         self._awaited = "01"
         self._digits = 0
         self._fresh = True
@@ -132,6 +144,7 @@ class Tm001(SimReader):
                 self._banner(self.firmware.register_banner)
                 for address, value in zip(parameters[::2], parameters[1::2], strict=False):
                     self._write(address, value)
+                self.spend(self.firmware.register_pause_s)
             case 0x11:
                 self._banner("Continous write request.")
                 for address, value in enumerate(parameters[1:], rest[0]):

@@ -9,6 +9,8 @@ class Firmware:
     version: str | None = None
     register_banner: str = "Register write request."
     echo: bool = True
+    queues_input: bool = False  # it has a FrameQueue in place of the line editor
+    register_pause_s: float = 0.0  # between a register write's banner and its closing line
     banners: bool = True
     empty_slots: bool = True  # and colliding ones
     closing_line: bool = False  # after every reply; an unknown command gets nothing else
@@ -41,6 +43,8 @@ FIRMWARES = {
     "2013": replace(
         _2012,
         echo=False,
+        queues_input=True,
+        register_pause_s=0.1,
         empty_slots=False,
         closing_line=True,
         eof_commands=_2007.eof_commands | {0x22, 0x28, 0x2A, 0xA5},

@@ -1,10 +1,13 @@
+from collections import defaultdict
 from contextlib import ExitStack, closing
 from itertools import count
 
 import pytest
 
 from gateway.ports.opening import open_port
+from gateway.readers.tm001 import driver
 from gateway.readers.tm001.driver import Tm001, Tm001Settings
+from gateway.readers.tm001.greeting import PortHistory
 from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
 from gateway.sim.readers import make_reader
@@ -48,6 +51,11 @@ class Bench:
         self.port.write = write
 
 
+@pytest.fixture(autouse=True)
+def _new_process(monkeypatch):
+    monkeypatch.setattr("gateway.readers.tm001.driver._histories", defaultdict(PortHistory))
+
+
 @pytest.fixture
 def bench(tmp_path):
     links = (tmp_path / f"tty{number}" for number in count())
@@ -59,6 +67,8 @@ def bench(tmp_path):
             host = cleanup.enter_context(PtyHost(reader, next(links), paced=paced))
             port = cleanup.enter_context(closing(open_port(str(host.link), 115200)))
             made = Bench(host, port, settings)
+            if connect and not reader.firmware.echo:  # spares each test a ping digit by digit
+                driver._histories[made.settings.port].answered(echo=False)
             return made.connect() if connect else made
 
         yield make

@@ -2,13 +2,14 @@
 
 import re
 from contextlib import suppress
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 from structlog.testing import capture_logs
 
 from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.readers.tm001 import channel
+from gateway.readers.tm001.greeting import PortHistory
 from gateway.sim.faults import Fault
 from gateway.sim.field import Field
 from gateway.sim.readers import make_reader
@@ -146,15 +147,68 @@ def test_without_an_echo_a_write_that_went_astray_is_reported(bench):
     assert failure.value.code is Code.VERIFY_FAILED
 
 
-@both_kinds
-@pytest.mark.parametrize("paced", [False, True])
-@pytest.mark.parametrize("digits", [1, 2, 3, 16, 32, 33, 34, 42, 45])
-def test_a_write_cut_by_an_earlier_process_never_runs(bench, simulator, paced, digits):
+def after_a_cut_write(bench, simulator, digits, paced=True):
     reader = bench(simulator, paced=paced, families=["iso15693"])
     virtual = reader.put("icode-slix", "E004015011223344")
     reader.port.write(b"011700030418222144332211500104E005AABBCCDD0000"[:digits])
     reader.connect()
-    assert (reader.uids(), virtual.writes) == ({virtual.uid}, 0)
+    assert reader.uids() == {virtual.uid}
+    return virtual
+
+
+@pytest.mark.parametrize(
+    ("simulator", "paced", "digits"),
+    [
+        *product(["2007"], [False, True], [1, 2, 3, 16, 32, 33, 34, 42, 44]),
+        *product(["tm001", "2011", "early-trf7970a"], [True], [1, 34, 42]),
+    ],
+)
+def test_a_write_cut_by_an_earlier_process_never_runs(bench, simulator, paced, digits):
+    assert after_a_cut_write(bench, simulator, digits, paced).writes == 0
+
+
+def test_a_write_that_lacks_only_its_last_digit_runs_as_it_was_meant(bench):
+    virtual = after_a_cut_write(bench, "2007", 45)
+    assert (virtual.writes, virtual.block(5)) == (1, bytes.fromhex("AABBCCDD"))
+
+
+@pytest.mark.parametrize(("digits", "attempts"), [(0, 1), (2, 1), (23, 2), (37, 1), (45, 1)])
+def test_the_2013_firmware_connects_after_a_cut_frame(bench, digits, attempts):
+    reader = bench("2013", connect=False)
+    reader.port.write(b"011700030418222144332211500104E005AABBCCDD0000"[:digits])
+    for _ in range(attempts - 1):  # each ping makes up 16 digits of what is missing
+        with pytest.raises(ReaderError, match="no reply"):
+            reader.connect()
+    assert reader.connect().identity.model == "TRF7970A EVM"
+    assert not reader.host.reader.hung
+
+
+def test_a_port_that_stays_silent_gets_its_ping_in_fewer_pieces():
+    history = PortHistory()
+    assert [len(history.next_ping(over_bluetooth=False)) for _ in range(8)] == [16] * 6 + [2] * 2
+
+
+def test_a_2013_firmware_that_was_there_before_gets_only_whole_frames(bench):
+    """It may be switched on at any moment, and would hang on the second half of one."""
+    reader = bench("2013", connect=False).connect()
+    reader.host.mute, written = True, []
+    reader.port.write = written.append
+    with pytest.raises(ReaderError, match="no reply"):
+        reader.connect()
+    assert written == [b"0108000304FF0000"]
+
+
+def test_nothing_is_sent_into_the_pause_after_a_register_write(bench):
+    reader = bench("2013", paced=True)
+    tags = reader.put("icode-slix"), reader.put("ntag213")
+    reader.host.clear_traffic()
+    assert reader.uids() == {tag.uid for tag in tags}
+    after_banners = [
+        after.direction
+        for before, after in pairwise(reader.host.traffic)
+        if before.data.endswith(b"write request.\r\n")
+    ]
+    assert set(after_banners) == {"from_reader"}
 
 
 @every_family

@@ -155,6 +155,21 @@ def test_the_first_byte_after_power_up_counts_as_the_leading_zero():
     assert say(reader, "x108000304FF0000") == "0108000304FF0000\r\n"
 
 
+@pytest.mark.parametrize("stray", ["\b" * 294, "\r\n", "\x00", "0", "1"])
+def test_the_2013_firmware_hangs_on_anything_but_a_frames_start(stray):
+    reader = board(firmware="2013")
+    assert say(reader, stray + 4 * "0108000304FF0000") == ""
+    reader.reboot()
+    assert say(reader, "0108000304FF0000") == "TRF7970A EVM \r\n\r\n"
+
+
+def test_the_2013_firmware_pauses_after_a_register_write_and_queues_what_comes():
+    reader = board(firmware="2013")
+    reader.receive((HIGH_RATE + "0108000304FF0000").encode())
+    steps = [step[0] for step in reader.take_steps()]
+    assert steps == [b"Register write request.\r\n", 0.1, b"\r\n", b"TRF7970A EVM \r\n", b"\r\n"]
+
+
 def test_an_unknown_firmware_is_named():
     with pytest.raises(ValueError, match="Choose from: tm001, 2007"):
         make_reader("tm001", Field(), firmware="1999")

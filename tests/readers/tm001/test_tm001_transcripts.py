@@ -10,7 +10,9 @@ from gateway.tags.iso15693.link import SystemInfo
 from gateway.tags.model import Block, NoAnswer
 from tests.support.transcript import Transcript, received, sent
 
-PING = sent(b"\b" * 294 + b"01" + b"\b" * 12 + b"08000304FF0000")
+ERASING_PING = b"\b" * 294 + b"01" + b"\b" * 12 + b"08000304FF0000"
+PING = sent(b"0"), received(b"0"), sent(ERASING_PING)
+PING_WITHOUT_ECHO = [sent(digit.encode()) for digit in "0108000304FF0000"]
 FIELD_OFF, ISO15693 = "010A0003041000010000", "010C00030410002101020000"
 EMPTY = "[,40]\r\n"
 SID = bytes.fromhex("01234567")
@@ -32,7 +34,12 @@ def tuned(frame):
 
 
 def connected(family, *steps):
-    greeting = PING, received(b"0108000304FF0000\r\n"), *tuned(FIELD_OFF), *tuned(ISO15693)
+    greeting = (
+        *PING,
+        received(b"108000304FF0000\r\n"),
+        *tuned(FIELD_OFF),
+        *tuned(ISO15693),
+    )
     port = Transcript(*greeting, *steps)
     driver = Tm001(port, Tm001Settings(driver="tm001", port="x", families=[family]))
     assert driver.connect().model == "TM-001"
@@ -42,6 +49,7 @@ def connected(family, *steps):
 @pytest.fixture(autouse=True)
 def no_retuning(monkeypatch):
     monkeypatch.setattr("gateway.readers.tm001.finder.RETUNE_S", 1e6)
+    monkeypatch.setattr("gateway.readers.tm001.channel.BUSY_S", 0.001)
 
 
 def test_the_manuals_inventory_and_the_confirmation_of_a_new_tag():
@@ -167,7 +175,7 @@ def test_another_tagit_answer_is_not_believed(answer):
 def test_a_log_of_the_firmware_without_echo():
     registers = received(b"Register write request.\r\n\r\n")
     port = Transcript(
-        *(PING, received(b"TRF7970A EVM \r\n\r\n")),
+        *(*PING_WITHOUT_ECHO, received(b"TRF7970A EVM \r\n\r\n")),
         *(sent(FIELD_OFF.encode()), registers, sent(ISO15693.encode()), registers),
         *(sent(b"010F000304184221F2AAAAAAAA0000"), received(b"Request mode.\r\n[]\r\n")),
     )
@@ -190,14 +198,20 @@ def test_an_odd_inventory_is_an_error(slots):
 
 def test_a_loopback_is_not_recognised():
     read = b"010900030412000000"
-    port = Transcript(PING, received(PING[1]), sent(read), received(read))
+    port = Transcript(*PING, received(ERASING_PING), sent(read), received(read))
     with pytest.raises(ReaderError):
         Tm001(port, Tm001Settings(driver="tm001", port="x")).recognise()
 
 
+def test_an_echo_that_comes_late_still_gets_its_backspaces():
+    late = received(b"0108000304FF0000")  # without a line end: it went into a cut frame
+    port = Transcript(*PING_WITHOUT_ECHO, late, sent(ERASING_PING), received(b"TRF7960 EVM \r\n"))
+    assert Tm001(port, Tm001Settings(driver="tm001", port="x")).recognise() == "TRF7960 EVM"
+
+
 def test_a_greeting_that_comes_byte_by_byte():
     greeting = b"0108000304FF0000\r\nTRF7970A EVM \r\n\r\n"
-    port = Transcript(PING, *(received(bytes([byte])) for byte in greeting))
+    port = Transcript(*PING, *(received(bytes([byte])) for byte in greeting))
     driver = Tm001(port, Tm001Settings(driver="tm001", port="x"))
     assert driver.recognise() == "TRF7970A EVM"
     assert driver.channel.dialect.closing_line
