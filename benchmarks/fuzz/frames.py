@@ -13,6 +13,8 @@ from gateway.readers import lines
 from gateway.readers.gis import frames as gis
 from gateway.readers.gis.records import RecordDecoder, Shape
 from gateway.readers.gis.structures import STRUCTURE_BYTES, parse_structures
+from gateway.readers.line.parsing import LineParser
+from gateway.readers.line.settings import LineSettings
 from gateway.readers.pn532 import frames as pn532
 from gateway.readers.rdm6300 import frames as rdm6300
 from gateway.readers.skyetek import frames as skyetek
@@ -115,8 +117,18 @@ def pn532_frames(data: bytes) -> bool:
     return bool(answers)
 
 
-def _rdm6300_frame(uid: bytes) -> bytes:
-    return b"\x02%s%02X\x03" % (uid.hex().encode(), reduce(xor, uid, 0))
+def _rdm6300_frame(content: bytes) -> bytes:
+    """The first byte picks the kind of module, and the rest is the id."""
+    uid = content[1:]
+    digits, check = uid.hex().encode(), reduce(xor, uid, 0)
+    frames = (
+        b"\x02%s%02X\x03" % (digits, check),
+        b"\x02%s%02X\r\n\x03" % (digits, check),
+        b"\x02%s%c\x03" % (digits, check),
+        b"\x02\x0a\x02%s%c\x03" % (uid, check ^ 0x08),
+        b"%s%02X" % (digits, check),
+    )
+    return frames[sum(content[:1]) % len(frames)]
 
 
 def rdm6300_frames(data: bytes) -> bool:
@@ -127,16 +139,25 @@ def rdm6300_frames(data: bytes) -> bool:
     return bool(frames)
 
 
+_LINE_PARSERS = [
+    LineParser(LineSettings(driver="line", port="any", pattern=pattern))
+    for pattern in (None, " *UID: (.*)")
+]
+
+
 def text_lines(data: bytes) -> bool:
     choices = Choices(data)
-    mid_line = choices.pick((False, True))
-    found = check_stream(lambda: lines.LineDecoder(mid_line), choices)
+    mid_line, keeps_separators = choices.pick(
+        [(a, b) for a in (False, True) for b in (False, True)]
+    )
+    found = check_stream(lambda: lines.LineDecoder(mid_line, keeps_separators), choices)
     for line in found:
         assert len(line.text) <= lines.LONGEST_LINE
         for parse in (
             lambda text: lines.hex_sighting(text, "lsb", tuple(Family), text),
             lambda text: lines.decimal_sighting(text, text),
             lambda text: lines.text_sighting(text, text),
+            *(parser.parse for parser in _LINE_PARSERS),
         ):
             check_sighting(lines.read_line(line, parse))
     return bool(found)
@@ -187,9 +208,15 @@ TARGETS = {
         [_raw(b"ISO 15693 Inventory request.\r\n[C5EE5207500104E0,5A]\r\n[z,40](4400)[,40]")],
     ),
     "pn532": Target(pn532_frames, [_framed("D54B 01 01 0044 20 07 04112233445566 0277", "7F")]),
-    "rdm6300": Target(rdm6300_frames, [b"\0" + _framed("0102030405")]),
+    "rdm6300": Target(
+        rdm6300_frames, [b"\0" + _framed(f"0{kind} 0102030406") for kind in range(5)]
+    ),
     "line": Target(
-        text_lines, [b"\0" + _raw(_UID_LINE, b"\x020012345678\x03\n", b"caf\xc3\xa9\r")]
+        text_lines,
+        [
+            b"\0" + _raw(_UID_LINE, b"\x020012345678\x03\n", b"caf\xc3\xa9\r"),
+            b"\1" + _raw(b"\x024 5A B C2\x03", b" UID: 0x4, 0x5A\n", b"21AB\x1d17\x03"),
+        ],
     ),
     "telnet": Target(telnet, [bytes.fromhex("FFFB01 FFFD2C FFFA2C650000FFFF FFF0 41 FFFF 42")]),
 }

@@ -25,8 +25,11 @@ UID_SIZES = {
     Family.EPC_GEN2: (12,),
 }
 
-_ENDS = re.compile(rb"[\r\n]")
-_FRAMING = b"\x02\x03"  # many readers wrap their lines in STX and ETX
+_STX, _ETX = b"\x02", b"\x03"  # many readers wrap their lines in these
+_ENDS = re.compile(rb"([\r\n\x03])")
+# GS parts the fields of a GS1 barcode, and ISO/IEC 15434 adds EOT, FS, RS and US. Unicode has a
+# symbol for each control character.
+_SEPARATOR_SYMBOLS = {code: 0x2400 + code for code in b"\x04\x1c\x1d\x1e\x1f"}
 
 
 class Line(NamedTuple):
@@ -37,9 +40,15 @@ class Line(NamedTuple):
 
 
 class LineDecoder:
-    """Lines that end in CR, LF or both. `mid_line`: the stream may start inside a line."""
+    """Lines that end in CR, LF, both, or ETX.
 
-    def __init__(self, mid_line: bool = False) -> None:
+    An ETX inside a line may be a damaged character. So it ends a line only if that began with STX,
+    or if silence follows. `mid_line`: the stream may start inside a line. `keeps_separators`: the
+    control characters that part a barcode's fields are text, and become visible symbols.
+    """
+
+    def __init__(self, mid_line: bool = False, keeps_separators: bool = False) -> None:
+        self._symbols = _SEPARATOR_SYMBOLS if keeps_separators else {}
         self._buffer = b""
         self._broken = mid_line
         self._head = ""
@@ -54,29 +63,53 @@ class LineDecoder:
 
     @property
     def patience(self) -> float | None:
-        text, damaged = _readable_end(self._buffer)
-        if self._broken or damaged:
+        text, damaged = self._readable_end(self._buffer)
+        if self._broken or damaged or (text and self._buffer.endswith(_ETX)):
             return NOISE_PATIENCE_S
         return LINE_PATIENCE_S if text else None
 
     def feed(self, data: bytes) -> list[Line | Noise]:
-        *ended, rest = _ENDS.split(self._buffer + data)
-        found = [item for line in ended for item in self._finish(line)]
-        # One byte more than the longest line is enough to know that it was too long.
-        self._buffer = rest[-LONGEST_LINE - 1 :]
+        found: list[Line | Noise] = []
+        *pieces, rest = _ENDS.split(data)
+        for piece, end in zip(pieces[::2], pieces[1::2], strict=True):
+            self._hold(piece)
+            if end != _ETX:
+                found += self._finish(self._buffer)
+            elif _STX in self._buffer:
+                found += self._finish_framed()
+            elif self._buffer:
+                self._hold(end)
+        self._hold(rest)
         return found
 
     def flush(self) -> list[Line | Noise]:
-        text, damaged = _readable_end(self._buffer)
+        if self._buffer.endswith(_ETX) and len(self._buffer) <= LONGEST_LINE:
+            ended = self._buffer.split(_ETX)[:-1]
+            if not any(self._readable_end(line)[1] for line in ended):
+                return [item for line in ended for item in self._finish(line)]
+        text, damaged = self._readable_end(self._buffer)
         self._head = "" if damaged or self._broken else (self._head + text)[-LONGEST_LINE:]
         self._buffer, self._broken, self._paused_at = b"", False, 0
         return [Noise()] if text or damaged else []
 
+    def _hold(self, data: bytes) -> None:
+        # One byte more than the longest line is enough to know that it was too long.
+        self._buffer = (self._buffer + data)[-LONGEST_LINE - 1 :]
+
+    def _finish_framed(self) -> list[Line | Noise]:
+        start = self._buffer.rindex(_STX)
+        if start > 1 or len(self._buffer) > LONGEST_LINE:
+            return self._finish(self._buffer)
+        # The STX shows that the line is whole. One byte before it is the last line's check byte.
+        self._broken, self._head = False, ""
+        self._paused_at = max(self._paused_at - start, 0)
+        return self._finish(self._buffer[start:])
+
     def _finish(self, line: bytes) -> list[Line | Noise]:
-        text, damaged = _readable_end(line)
-        tail = _readable_end(line[self._paused_at :])[0] if self._paused_at else ""
+        text, damaged = self._readable_end(line)
+        tail = self._readable_end(line[self._paused_at :])[0] if self._paused_at else ""
         broken, head = self._broken, self._head
-        self._broken, self._head, self._paused_at = False, "", 0
+        self._buffer, self._broken, self._head, self._paused_at = b"", False, "", 0
         if len(line) > LONGEST_LINE:
             return [Noise()]
         found: list[Line | Noise] = [Noise()] if damaged else []
@@ -84,14 +117,17 @@ class LineDecoder:
             found.append(Line(text, damaged or broken, head, tail))
         return found
 
-
-def _readable_end(line: bytes) -> tuple[str, bool]:
-    """The text after the last byte that is no text, and whether there was such a byte."""
-    text = line.strip(_FRAMING).decode(errors="surrogateescape")
-    start = 0 if text.isprintable() else len(text)
-    while start and (text[start - 1].isprintable() or text[start - 1] == "\t"):
-        start -= 1
-    return text[start:], start > 0
+    def _readable_end(self, line: bytes) -> tuple[str, bool]:
+        """The text after the last byte that is no text, and whether there was such a byte."""
+        text = line.strip(_STX + _ETX).decode(errors="surrogateescape")
+        if text.isprintable():
+            return text, False
+        if any(character.isalnum() for character in text):  # separators alone are no barcode
+            text = text.translate(self._symbols)
+        start = len(text)
+        while start and (text[start - 1].isprintable() or text[start - 1] == "\t"):
+            start -= 1
+        return text[start:], start > 0
 
 
 def read_line(line: Line, parse: Callable[[str], Sighting | None]) -> Sighting | None:

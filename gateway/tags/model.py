@@ -33,6 +33,7 @@ class Sighting:
     decimal: str | None = None
     raw: str | None = None
     partial_uid: bool = False
+    may_be_type_a: bool = False  # the family is unknown, and ISO 14443A is not ruled out
     # What the driver needs to address this tag later, such as its SAK.
     detail: object = field(default=None, compare=False)
     at: float = field(default_factory=monotonic, compare=False)
@@ -49,7 +50,8 @@ class Sighting:
     @property
     def random_uid(self) -> bool:
         uid = self.uid or b""
-        return self.family is Family.ISO14443A and len(uid) == 4 and uid[0] == 0x08
+        is_type_a = self.family is Family.ISO14443A or self.may_be_type_a
+        return is_type_a and len(uid) == 4 and uid[0] == 0x08
 
 
 @dataclass

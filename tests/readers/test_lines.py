@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.readers.line.driver import LineReader, LineSettings
+from gateway.readers.line.driver import LineReader
+from gateway.readers.line.parsing import LineParser
+from gateway.readers.line.settings import LineSettings
 from gateway.readers.lines import LineDecoder
 from tests.support import decoders
 from tests.support.transcript import Transcript, received
@@ -40,6 +42,19 @@ def ids(*chunks, mid_line=False, **settings):
         (b"id=a1b2c3\n", {"pattern": "id=(.*)"}, "A1B2C3"),
         (b"0008844356\r\n", {"format": "decimal"}, "0008844356"),
         (" Grüße #1 \n".encode(), {"format": "text"}, "Grüße #1"),
+        (b"4 5A B C2\r\n", {}, "045A0BC2"),
+        (b"c2:b:5a:4\r\n", {"byte_order": "lsb"}, "045A0BC2"),
+        (b" 0x4, 0x5A, 0xB, 0xC2,\r\n", {}, "045A0BC2"),
+        (b"0x45A0BC2\r\n", {}, "045A0BC2"),
+        (b"id=4,5A,B,C2\r\n", {"pattern": "id=(.*)"}, "045A0BC2"),
+        (b"id=A5D2F\r\n", {"pattern": "id=(.*)"}, "0A5D2F"),
+        (b"\tUID: 04A1B2C3 \r\n", {"pattern": "\tUID: (.*)"}, "04A1B2C3"),
+        (b"  UID: 04A1B2C3\r\n", {"pattern": "UID: (.*)"}, "04A1B2C3"),
+        (b"\x0204A1B2C3\x03", {}, "04A1B2C3"),
+        (b"\x0204A1B2C3\x03\r\n", {}, "04A1B2C3"),
+        (b"21AB\x1d17\r", {"format": "text"}, "21AB\u241d17"),
+        (b"[)>\x1e06\x1dP1\x1e\x04\r", {"format": "text"}, "[)>\u241e06\u241dP1\u241e\u2404"),
+        (b"21AB\x1d17301\r", {"format": "decimal", "pattern": ".*\u241d17(.*)"}, "301"),
     ],
 )
 def test_a_line_is_one_id(printed, settings, expected):
@@ -55,6 +70,16 @@ def test_a_line_is_one_id(printed, settings, expected):
         (b"04A1B2\xffC3D4E5F6\r\n", {}),
         (b"04A1B2C3\r\n", {"families": ["em4100"]}),
         (b"04A1B2C3\r\n", {"pattern": "UID (.*)"}),
+        (b"45A0BC2\r\n", {}),
+        (b"id=45A0BC2\r\n", {"pattern": "id=(.*)"}),
+        (b"04 5A B C2\r\n", {}),
+        (b"5 4 3 2 1\r\n", {}),
+        (b"24-12-5 10:30\r\n", {}),
+        (b"21,45,7,80\r\n", {}),
+        (b"04A1B2C3\x03D4E5F6\r\n", {}),
+        (b"\x0204A1B2\x02C3D4E5F6\x03", {}),
+        (b"04A1\x1dB2C3\r\n", {}),
+        (b"\x1d\x1d\x1d\x1d\r\n", {"format": "text"}),
         (b"12ab34\n", {"format": "decimal"}),
         (b"04-A1-B2-C3\n", {"format": "text"}),
         (b"\x1b[2Jhello\n", {"format": "text"}),
@@ -64,6 +89,29 @@ def test_a_line_is_one_id(printed, settings, expected):
 def test_noise_is_counted_and_is_no_id(printed, settings):
     found, noise = ids(printed, **settings)
     assert (found, bool(noise)) == ([], True)
+
+
+def test_etx_alone_ends_a_line_once_silence_follows():
+    assert ids(b"04A1B2C3\x03") == ([], 0)
+    assert ids(b"04A1B2C3\x0304A1B2C4\x03", PAUSE) == (["04A1B2C3", "04A1B2C4"], 0)
+    assert ids(b"C3D4E5F6\x03", PAUSE, mid_line=True)[0] == []
+
+
+@pytest.mark.parametrize("check", [b"\x02", b"\x03", b"\r", b"7", b"\xc9"])
+@pytest.mark.parametrize("gap", [0.0, PAUSE, SILENCE])
+def test_a_check_byte_after_etx_does_not_cost_the_next_line(check, gap):
+    line = b"\x0204A1B2C3\x03" + check
+    assert ids(line, gap, line)[0] == ["04A1B2C3"] * 2
+
+
+@pytest.mark.parametrize(
+    ("families", "is_random"),
+    [(None, True), (["iso14443a", "tagit"], True), (["iso14443b", "tagit"], False)],
+)
+def test_a_phones_uid_is_random_wherever_it_may_be_type_a(families, is_random):
+    parser = LineParser(LineSettings(driver="line", port="any", families=families))
+    assert parser.parse("08112233").random_uid is is_random
+    assert not parser.parse("09112233").random_uid
 
 
 def test_the_end_of_a_long_uid_does_not_pass_for_a_short_one():
@@ -99,7 +147,7 @@ def test_a_line_that_pauses_counts_where_it_has_one_reading():
     assert ids(b"\x02", PAUSE, b"04A1B2C3\r\n") == (["04A1B2C3"], 0)
 
 
-pieces = st.sampled_from([b"\r", b"\n", b"04A1B2C3", "ü".encode(), b"\x02", b"y" * 130])
+pieces = st.sampled_from([b"\r", b"\n", b"04A1B2C3", "ü".encode(), b"\x02", b"\x03", b"y" * 130])
 
 
 @given(st.lists(pieces | st.binary(max_size=4), max_size=20).map(b"".join), decoders.cuts)

@@ -18,6 +18,7 @@ def output(reader, *times):
     [
         ({}, b"100086F444\r\n"),
         ({"ending": "\r", "byte_order": "lsb", "separator": ":"}, b"44:F4:86:00:10\r"),
+        ({"digits": 1, "separator": " ", "suffix": "."}, b"10 0 86 F4 44.\r\n"),
         ({"ending": b"\n", "format": "decimal", "prefix": "ID="}, b"ID=68728321092\n"),
     ],
 )
@@ -52,6 +53,18 @@ def test_an_id12la_sends_once_a_visit():
 def test_a_look_alike_sums():
     reader = make_reader("rdm6300", Field(make_tag("em4100", "2E00AF0EC9")), check="sum")
     assert output(reader, 0) == b"\x022E00AF0EC9B4\x03"
+
+
+@pytest.mark.parametrize(
+    ("options", "uid", "frame"),
+    [
+        ({"check_as": "raw"}, "0114AE3BBC", b"\x020114AE3BBC\x3c\x03"),
+        ({"model": "em18"}, "4500C5D1E9", b"4500C5D1E9B8"),
+        ({"model": "7941e"}, "2E00B6D7B5", bytes.fromhex("02 0A 02 2E 00 B6 D7 B5 F2 03")),
+    ],
+)
+def test_other_modules_send_their_published_frames(options, uid, frame):
+    assert output(make_reader("rdm6300", Field(make_tag("em4100", uid)), **options), 0) == frame
 
 
 def test_two_fobs_jam_each_other():

@@ -15,6 +15,10 @@ class Line(SimReader):
     byte_order  "msb" (as the gateway publishes a UID) or "lsb"
     separator   between the bytes of hex
     prefix      before the id
+    suffix      after the id; it may hold more lines
+    digits      the least for each byte of hex: 2, or 1 as Arduino's `print(byte, HEX)` gives
+    banner      what it prints when it has restarted, as an Arduino does when its port is opened
+    boot_s      how long that restart takes
     """
 
     families = ("iso15693", "iso14443a", "iso14443b", "em4100")
@@ -28,6 +32,10 @@ class Line(SimReader):
         byte_order: str = "msb",
         separator: str = "",
         prefix: str = "",
+        suffix: str = "",
+        digits: int = 2,
+        banner: str = "",
+        boot_s: float = 0.0,
         **options: Any,
     ) -> None:
         super().__init__(field, **options)
@@ -40,6 +48,10 @@ class Line(SimReader):
         self.byte_order = byte_order
         self.separator = separator
         self.prefix = prefix
+        self.suffix = suffix
+        self.digits = digits
+        self.banner = banner
+        self.boot_s = boot_s
         self._seen: set[VirtualTag] = set()
         # Not in `tick`: a tag may be gone again before the host's thread wakes.
         field.watch(self._print_arrivals)
@@ -47,6 +59,12 @@ class Line(SimReader):
 
     def receive(self, data: bytes) -> None:
         """It has no receiver."""
+
+    def reboot(self) -> None:
+        super().reboot()
+        if self.banner:
+            self.stall(self.boot_s)
+            self.print_line(self.banner)
 
     def print_line(self, text: str) -> None:
         """Print any text, such as a barcode. On a host: `host.call(lambda: r.print_line(text))`."""
@@ -56,7 +74,7 @@ class Line(SimReader):
         tags = self.field.tags
         for tag in tags:
             if tag not in self._seen:
-                self.print_line(self.prefix + self._spell(tag.uid))
+                self.print_line(self.prefix + self._spell(tag.uid) + self.suffix)
         self._seen = set(tags)
 
     def _spell(self, uid: bytes) -> str:
@@ -64,4 +82,4 @@ class Line(SimReader):
             uid = uid[::-1]
         if self.format == "decimal":
             return f"{int.from_bytes(uid, 'big'):010d}"
-        return self.separator.join(f"{byte:02X}" for byte in uid)
+        return self.separator.join(f"{byte:0{self.digits}X}" for byte in uid)
