@@ -12,7 +12,7 @@ from gateway.mqtt.homeassistant import shorthands
 from gateway.mqtt.requests import LARGEST_REQUEST, parse_request, refuse_nulls
 from gateway.mqtt.topics import to_json
 from gateway.ports.trace_file import FORMAT, TraceFile
-from gateway.readers import DRIVERS, load_driver
+from gateway.readers import DRIVERS, load_driver, load_natives
 from gateway.station.commands.table import COMMANDS, prepare
 from gateway.station.results import build_result
 
@@ -88,7 +88,7 @@ _REQUESTS = [
     *(
         _request("native", form | {"name": name}, number)
         for number, driver in enumerate(DRIVERS)
-        for name, row in load_driver(driver).natives().items()
+        for name, row in load_natives(driver).items()
         for form in _forms(row.arguments)
     ),
 ]

@@ -11,7 +11,6 @@ from typing import Any, ClassVar, Generic, TypeVar
 from gateway.basics.errors import Code, CommandError, NoUsableReply, ReaderError
 from gateway.ports.base import Port, Waker
 from gateway.ports.device import BLUETOOTH_HINT, is_bluetooth
-from gateway.readers.native import Native
 from gateway.readers.settings import ReaderSettings
 from gateway.readers.wire import Wire
 from gateway.tags.model import Access, Family, Inventory, Sighting
@@ -89,11 +88,6 @@ class Driver(ABC, Generic[S]):
         self.port = port
         self.settings = settings
         self.state: dict[str, bool] = {}  # outputs and inputs by name, published on a change
-
-    @classmethod
-    def natives(cls) -> Mapping[str, Native]:
-        """The rest of the manual, by name. Import the table here, on first use."""
-        return {}
 
     @classmethod
     def over_bluetooth(cls, address: str) -> bool:

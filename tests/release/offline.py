@@ -11,7 +11,7 @@ import yaml
 from click.testing import CliRunner
 
 from gateway.cli.main import main
-from gateway.readers import DRIVERS, load_driver
+from gateway.readers import DRIVERS, load_natives
 from tests.release.pins import as_set
 from tests.support.process import to_toml
 
@@ -90,7 +90,7 @@ def choices_in(schema, definitions):
 def native_commands():
     """From the drivers' tables, since many of these commands cannot be sent over MQTT."""
     return {
-        driver: {name: _native(row) for name, row in load_driver(driver).natives().items()}
+        driver: {name: _native(row) for name, row in load_natives(driver).items()}
         for driver in DRIVERS
     }
 

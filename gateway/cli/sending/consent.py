@@ -9,7 +9,7 @@ from gateway.basics.errors import Code, CommandError
 from gateway.basics.text import did_you_mean, printable
 from gateway.config.settings import Settings
 from gateway.mqtt.requests import refuse_nulls
-from gateway.readers import load_driver
+from gateway.readers import load_natives
 from gateway.station.commands import native
 from gateway.station.commands.table import prepare
 
@@ -26,7 +26,7 @@ def check_and_confirm(
     prepare(reader, own, command, fields, direct=True)
     if command != native.NAME or yes:
         return
-    row = native.find_row(load_driver(own.driver).natives(), fields.get("name"))
+    row = native.find_row(load_natives(own.driver), fields.get("name"))
     if row.needs:
         return
     click.echo(printable(f"{fields['name']}: {row.summary}"), err=True)

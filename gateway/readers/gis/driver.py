@@ -1,6 +1,6 @@
 """A GiS TS-HRW, polled or in its reader mode."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from math import inf
 from typing import ClassVar
@@ -19,7 +19,6 @@ from gateway.readers.gis.reader_mode import PROGRAMMER_MODE, ReaderMode
 from gateway.readers.gis.records import HeldText
 from gateway.readers.gis.resting import Look
 from gateway.readers.gis.settings import GisSettings
-from gateway.readers.native import Native
 from gateway.tags.iso14443 import cards
 from gateway.tags.iso15693 import tag as iso15693
 from gateway.tags.model import Access, Family, Inventory, Sighting
@@ -55,12 +54,6 @@ class Gis(Driver[GisSettings]):
         self._commanding = False
         # When polled: the count of noise at which the device was last known to be in its mode.
         self._noise_when_set_up: int | None = None
-
-    @classmethod
-    def natives(cls) -> Mapping[str, Native]:
-        from gateway.readers.gis.natives import NATIVES
-
-        return NATIVES
 
     def recognise(self) -> str:
         return Device.from_version(self.channel.version()).name

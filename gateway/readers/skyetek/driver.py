@@ -19,7 +19,6 @@ from gateway.readers.driver import (
     Listening,
     Report,
 )
-from gateway.readers.native import Native
 from gateway.readers.skyetek import iso14443, iso15693, parameters, tag_types
 from gateway.readers.skyetek.channel import Channel
 from gateway.readers.skyetek.codes import describe
@@ -79,12 +78,6 @@ class SkyeTek(Driver[SkyeTekSettings]):
         self._latest = Inventory()
         self._first_poll = False
         self._uhf = UhfLink(self.channel, settings.swap_password_words)
-
-    @classmethod
-    def natives(cls) -> Mapping[str, Native]:
-        from gateway.readers.skyetek.natives import NATIVES
-
-        return NATIVES
 
     def recognise(self) -> str:
         return self._identify()[0]

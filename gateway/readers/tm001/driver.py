@@ -1,9 +1,9 @@
 """The TM-001, polled for one family after another."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from gateway.basics.errors import ReaderError
 from gateway.basics.values import AS_WORD, Byte
@@ -24,9 +24,6 @@ from gateway.tags.iso15693 import tag as iso15693
 from gateway.tags.model import Access, Family, Inventory, Sighting
 from gateway.tags.tag import Tag
 from gateway.tags.tagit import TagitTag
-
-if TYPE_CHECKING:
-    from gateway.readers.native import Native
 
 UNNAMED_MODEL = "TM-001"  # its manual shows a ping answered by the echo alone
 
@@ -61,12 +58,6 @@ class Tm001(Driver[Tm001Settings]):
         self.iso15693_link = self._iso15693.link
         self._finders: list[Finder] = []
         self._commanding = False
-
-    @classmethod
-    def natives(cls) -> Mapping[str, "Native"]:
-        from gateway.readers.tm001.natives import NATIVES
-
-        return NATIVES
 
     def recognise(self) -> str:
         """An echo alone could be any loopback, so the firmware must show a register too."""

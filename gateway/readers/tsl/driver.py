@@ -1,9 +1,9 @@
 """The two drivers: what they share, and then what each model adds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Protocol, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 from gateway.basics.errors import ReaderError
 from gateway.basics.text import printable
@@ -19,9 +19,6 @@ from gateway.readers.tsl.slotted import Iso15693, Tagit
 from gateway.readers.wire import Wire
 from gateway.tags.model import Access, Family, Inventory, Sighting
 from gateway.tags.tag import Tag
-
-if TYPE_CHECKING:
-    from gateway.readers.native import Native
 
 S = TypeVar("S", bound=TslSettings)
 
@@ -139,12 +136,6 @@ class Puk(Tsl[PukSettings]):
         channel = self._button or Channel(Wire(port, PacketDecoder(), marker=MARKER))
         super().__init__(port, settings, channel)
 
-    @classmethod
-    def natives(cls) -> Mapping[str, "Native"]:
-        from gateway.readers.tsl import natives
-
-        return natives.PUK
-
     def connect(self) -> Identity:
         identity = super().connect()
         if not self._button:
@@ -190,12 +181,6 @@ class Ppt8800(Tsl[Ppt8800Settings]):
     def __init__(self, port: Port, settings: Ppt8800Settings) -> None:
         wire = Wire(port, PacketDecoder(), marker=MARKER)
         super().__init__(port, settings, Channel(wire, settings.lf_tuning))
-
-    @classmethod
-    def natives(cls) -> Mapping[str, "Native"]:
-        from gateway.readers.tsl import natives
-
-        return natives.PPT8800
 
     def connect(self) -> Identity:
         identity = super().connect()

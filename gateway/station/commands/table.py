@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
 from gateway.basics.text import did_you_mean, printable
-from gateway.readers import load_driver
+from gateway.readers import load_natives
 from gateway.readers.driver import Identity
 from gateway.readers.settings import ReaderSettings
 from gateway.station.commands import control, iso14443, iso15693, memory, native, ndef
@@ -34,7 +34,7 @@ def prepare(
 ) -> tuple[Command, Request]:
     """`direct`: the sender has the port to itself, and is not on the other side of a broker."""
     if name == native.NAME:
-        row = native.find_row(load_driver(settings.driver).natives(), fields.get("name"))
+        row = native.find_row(load_natives(settings.driver), fields.get("name"))
         if not row.needs and not direct:
             raise CommandError(
                 Code.NOT_ALLOWED,

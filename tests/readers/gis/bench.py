@@ -5,6 +5,7 @@ from operator import xor
 from time import monotonic
 
 from gateway.basics.errors import ReaderError
+from gateway.readers import load_natives
 from gateway.readers.driver import Gone
 from gateway.readers.gis.driver import Gis
 from gateway.readers.gis.settings import GisSettings
@@ -49,7 +50,7 @@ class Bench:
         return self.driver.open_tag(sighting, Access(keys))
 
     def native(self, name, on_tag=None, /, **arguments):
-        row = self.driver.natives()[name]
+        row = load_natives("gis")[name]
         with self.driver.commanding():
             if not isinstance(row, TagNative):
                 return row.run(self.driver, row.arguments(**arguments))

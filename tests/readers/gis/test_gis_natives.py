@@ -7,7 +7,7 @@ import pytest
 
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.secrecy import secret_requests
-from gateway.readers.gis.driver import Gis
+from gateway.readers import load_natives
 from gateway.readers.gis.settings import GisSettings
 from gateway.readers.settings import ReaderSettings
 from gateway.sim.readers.gis import structure
@@ -116,7 +116,7 @@ def test_refused_before_anything_is_sent(bench, name, arguments, code):
 )
 def test_wrong_fields_are_refused_before_the_command_is_queued(name, arguments, cause):
     with pytest.raises(ValueError, match=cause):
-        Gis.natives()[name].arguments(**arguments)
+        load_natives("gis")[name].arguments(**arguments)
 
 
 def test_keys_are_concealed_from_a_trace(bench):
@@ -201,8 +201,8 @@ def test_every_command_of_the_manual_is_sent_by_something(bench):
 def test_the_page_lists_every_native_and_setting():
     natives = PAGE.split("## Native commands")[1].split("\n## ")[0]
     rows = {m[1]: m for m in re.finditer(r"^\| `(\w+)` \| ([^|]+) \|([^|]*)\|", natives, re.M)}
-    assert set(rows) == set(Gis.natives())
-    for name, native in Gis.natives().items():
+    assert set(rows) == set(load_natives("gis"))
+    for name, native in load_natives("gis").items():
         assert rows[name][2] == (", ".join(native.needs) or "direct")
         assert all(f"`{field}`" in rows[name][3] for field in native.arguments.model_fields)
     for setting in set(GisSettings.model_fields) - set(ReaderSettings.model_fields):

@@ -6,6 +6,7 @@ from time import monotonic
 import pytest
 
 from gateway.basics.errors import CommandError
+from gateway.readers import load_natives
 from gateway.readers.native import TagNative
 from gateway.readers.skyetek.driver import SkyeTek
 from gateway.readers.skyetek.settings import SkyeTekSettings
@@ -49,7 +50,7 @@ class Bench:
         return sum(entry.direction == "to_reader" for entry in self.host.traffic)
 
     def native(self, name, virtual=None, password=None, /, **fields):
-        row = SkyeTek.natives()[name]
+        row = load_natives("skyetek")[name]
         arguments = row.arguments.model_validate(fields)
         if not isinstance(row, TagNative):
             with self.driver.commanding():

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
+from gateway.readers import load_natives
 from gateway.readers.settings import ReaderSettings
 from gateway.readers.skyetek import codes
 from gateway.readers.skyetek.driver import SkyeTek
@@ -91,7 +92,7 @@ MANUAL = {
 def test_every_command_of_the_manual_is_implemented_or_named_as_left_out():
     assert len(MANUAL) == 66
     assert set(MANUAL) == set(codes.Command)
-    offered = set(SkyeTek.natives()).union(*SkyeTek.operations.values())
+    offered = set(load_natives("skyetek")).union(*SkyeTek.operations.values())
     assert set(MANUAL.values()) - {None} <= offered
     left_out = {int(code, 16) for code in re.findall(r"^\| ([0-9A-F]{4}) \|", PAGE, re.M)}
     assert left_out == {code for code, name in MANUAL.items() if name is None}
@@ -103,8 +104,8 @@ def test_every_command_of_the_manual_is_implemented_or_named_as_left_out():
 def test_the_page_has_every_native_with_its_fields_and_permission():
     pattern = r"^\| `(\w+)` \|(.*?)\| (read|write|lock|control|admin|direct) \|"
     rows = {name: (fields, needs) for name, fields, needs in re.findall(pattern, PAGE, re.M)}
-    assert set(rows) == set(SkyeTek.natives())
-    for name, row in SkyeTek.natives().items():
+    assert set(rows) == set(load_natives("skyetek"))
+    for name, row in load_natives("skyetek").items():
         shared = {"secret", "key_number"} if name.startswith("desfire_") else set()
         listed = set(re.findall(r"`(\w+)`", rows[name][0]))
         assert listed - shared == set(row.arguments.model_fields) - shared, name

@@ -7,8 +7,8 @@ import pytest
 
 from gateway.basics.errors import ReaderError
 from gateway.basics.secrecy import secret_requests
+from gateway.readers import load_natives
 from gateway.readers.skyetek import frames, tag_types
-from gateway.readers.skyetek.driver import SkyeTek
 from gateway.readers.skyetek.gen2 import UhfLink
 from gateway.readers.skyetek.iso14443 import CardLink
 from gateway.readers.skyetek.iso15693 import VicinityLink
@@ -49,7 +49,7 @@ def talk():
 
 
 def native(driver, name, *tag, **fields):
-    row = SkyeTek.natives()[name]
+    row = load_natives("skyetek")[name]
     return row.run(driver, *tag, row.arguments.model_validate(fields))
 
 

@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 from gateway.basics.errors import Code, CommandError
+from gateway.readers import load_natives
 from gateway.readers.native import DIRECT_ONLY, TagNative
-from gateway.readers.tm001.driver import Tm001
 from gateway.tags.iso15693.link import Register
 
-NATIVES = Tm001.natives()
+NATIVES = load_natives("tm001")
 PAGE = Path(__file__).parents[3] / "docs/readers/tm001.md"
 PAIR = "0102030405060708"
 

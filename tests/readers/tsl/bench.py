@@ -6,7 +6,7 @@ from time import monotonic
 import pytest
 
 from gateway.basics.errors import CommandError
-from gateway.readers import load_driver
+from gateway.readers import load_driver, load_natives
 from gateway.readers.native import TagNative
 from gateway.tags.model import Access
 from tests.support.waiting import wait_until
@@ -39,7 +39,7 @@ def fails(code, match=None):
 
 
 def run_native(driver, name, tag=None, **arguments):
-    row = driver.natives()[name]
+    row = load_natives(driver.settings.driver)[name]
     target = (driver, tag) if isinstance(row, TagNative) else (driver,)
     return row.run(*target, row.arguments(**arguments))
 

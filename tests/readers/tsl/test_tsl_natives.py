@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from gateway.basics.errors import ReaderError
-from gateway.readers import load_driver
+from gateway.readers import load_driver, load_natives
 from gateway.readers.settings import ReaderSettings
 from gateway.sim.tags import make_tag
 from gateway.tags.iso15693.link import Register
@@ -94,7 +94,7 @@ def test_the_page_has_every_setting_and_native_command(model):
         name: (set(re.findall(r"\w+", fields)) - {"uid"}, needs) for name, fields, needs in rows
     } == {
         name: (set(row.arguments.model_fields), ", ".join(row.needs) or "`send --direct`")
-        for name, row in driver.natives().items()
+        for name, row in load_natives(model).items()
     }
 
 
@@ -186,4 +186,4 @@ def test_configure_does_not_overrule_button_mode(bench):
 )
 def test_bad_arguments_are_refused(name, arguments):
     with pytest.raises(ValidationError):
-        load_driver("ppt8800").natives()[name].arguments(**arguments)
+        load_natives("ppt8800")[name].arguments(**arguments)

@@ -1,15 +1,13 @@
 """The reader's DESFire commands, whose data is ASN.1 BER of indefinite length."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gateway.sim.readers.skyetek import protocol as stp
 from gateway.sim.readers.skyetek.protocol import Failure, Request
+from gateway.sim.readers.skyetek.state import ModuleState
 from gateway.sim.tags import desfire
 from gateway.sim.tags.desfire import Application, CardError, DesfireCard, File
-
-if TYPE_CHECKING:
-    from gateway.sim.readers.skyetek.firmware import SkyeTek
 
 _COMMAND_S = 0.004
 _MOST_BYTES = 1020  # of content in one response
@@ -72,7 +70,7 @@ def build(shape: str, *values: Any) -> bytes:
 
 
 class Desfire:
-    def __init__(self, reader: "SkyeTek", card: DesfireCard) -> None:
+    def __init__(self, reader: ModuleState, card: DesfireCard) -> None:
         self._reader = reader
         self._card = card
 

@@ -5,13 +5,13 @@ from collections import deque
 from typing import Any
 
 from gateway.sim.field import Field
-from gateway.sim.reader import SimReader
 from gateway.sim.readers.skyetek import finding, proprietary, vicinity
 from gateway.sim.readers.skyetek import protocol as stp
 from gateway.sim.readers.skyetek.desfire import Desfire, flatten
 from gateway.sim.readers.skyetek.line import SILENCE_S, Line
 from gateway.sim.readers.skyetek.protocol import Failure, Request
 from gateway.sim.readers.skyetek.proximity import Proximity
+from gateway.sim.readers.skyetek.state import ModuleState
 from gateway.sim.readers.skyetek.uhf import Uhf
 from gateway.sim.tags import iso14443a
 from gateway.sim.tags.desfire import DesfireCard
@@ -42,7 +42,7 @@ _TAG_COMMANDS = {
 }
 
 
-class SkyeTek(SimReader):
+class SkyeTek(ModuleState):
     """model            "m2" (HF), "m9" (UHF), or "both", which no real module is
     hid              64-byte reports, as through /dev/hidraw0
     reader_id        8 hex digits; a reader that has one ignores requests without it
@@ -95,7 +95,7 @@ class SkyeTek(SimReader):
         self.matches_prefix = matches_prefix
         self.picotag_base = picotag_base
         self.has_antenna = True
-        self.keys: dict[int, bytes] = {}
+        self.keys = {}
         self._factory = {
             **dict.fromkeys((*range(0x06, 0x12), *range(0x20, 0x24), *range(0x35, 0x39)), b"\0"),
             **dict.fromkeys((0x30, 0x31, 0x32), (915_000_000).to_bytes(4, "big")),
@@ -145,8 +145,8 @@ class SkyeTek(SimReader):
 
     def _start(self) -> None:
         self.parameters = dict(self.defaults)
-        self.password: bytes | None = None
-        self.session: int | None = None
+        self.password = None
+        self.session = None
         self.debugging = self.in_bootloader = False
         self._selected: VirtualTag | None = None
         self._loop: Request | None = None

@@ -1,18 +1,14 @@
 """The reader's tag commands, on a Tag-it HF or a PicoTag. They take one block at a time."""
 
-from typing import TYPE_CHECKING
-
 from gateway.sim.readers.skyetek import protocol as stp
 from gateway.sim.readers.skyetek.protocol import Failure, Request
+from gateway.sim.readers.skyetek.state import ModuleState
 from gateway.sim.tags import picotag, tagit
 from gateway.sim.tags.picotag import PicoTag
 from gateway.sim.tags.tagit import TagitError, TagitTag
 
-if TYPE_CHECKING:
-    from gateway.sim.readers.skyetek.firmware import SkyeTek
 
-
-def on_tagit(reader: "SkyeTek", tag: TagitTag, request: Request) -> bytes | None:
+def on_tagit(reader: ModuleState, tag: TagitTag, request: Request) -> bytes | None:
     if request.count != 1:
         raise Failure(stp.BAD_COUNT)
     reader.spend(tagit.REQUEST_S + tagit.ANSWER_S)
@@ -40,7 +36,7 @@ def on_tagit(reader: "SkyeTek", tag: TagitTag, request: Request) -> bytes | None
     return None
 
 
-def on_picotag(reader: "SkyeTek", tag: PicoTag, request: Request) -> bytes | None:
+def on_picotag(reader: ModuleState, tag: PicoTag, request: Request) -> bytes | None:
     if request.command not in (stp.READ, stp.WRITE) or request.flags & stp.LOCK:
         raise Failure(stp.BAD_TAG_TYPE)
     if request.count != 1:

@@ -1,15 +1,11 @@
 """The reader's tag commands, on a selected Ultralight or MIFARE Classic."""
 
-from typing import TYPE_CHECKING
-
 from gateway.sim.air import Heard
 from gateway.sim.readers.skyetek import protocol as stp
 from gateway.sim.readers.skyetek.protocol import Failure, Request
+from gateway.sim.readers.skyetek.state import ModuleState
 from gateway.sim.tags import classic, iso14443a
 from gateway.sim.tags.iso14443a import ACK, Iso14443aTag
-
-if TYPE_CHECKING:
-    from gateway.sim.readers.skyetek.firmware import SkyeTek
 
 _KEY_TYPES: dict[bytes, classic.KeyType] = {b"\x60": "A", b"\x61": "B"}
 _WRITE_PAGE = 0xA2
@@ -18,7 +14,7 @@ _WRITE_PAGE = 0xA2
 class Proximity:
     """It reads block by block, so a read that runs past the end of memory fails."""
 
-    def __init__(self, reader: "SkyeTek", tag: Iso14443aTag) -> None:
+    def __init__(self, reader: ModuleState, tag: Iso14443aTag) -> None:
         self._reader = reader
         self._tag = tag
 

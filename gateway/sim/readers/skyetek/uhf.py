@@ -1,16 +1,13 @@
 """The reader's tag commands, on a Gen2 tag."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from gateway.sim.readers.skyetek import protocol as stp
 from gateway.sim.readers.skyetek.finding import SINGULATE_S
 from gateway.sim.readers.skyetek.protocol import Failure, Request
+from gateway.sim.readers.skyetek.state import ModuleState
 from gateway.sim.tags import gen2
 from gateway.sim.tags.gen2 import Backscatter, Gen2Tag, Silence
-
-if TYPE_CHECKING:
-    from gateway.sim.readers.skyetek.firmware import SkyeTek
 
 _READ_WORD_S, _WRITE_WORD_S = 0.0002, 0.008
 
@@ -18,7 +15,7 @@ _READ_WORD_S, _WRITE_WORD_S = 0.0002, 0.008
 class Uhf:
     """The reader keeps the last good access password, and tries it before every command."""
 
-    def __init__(self, reader: "SkyeTek", tag: Gen2Tag) -> None:
+    def __init__(self, reader: ModuleState, tag: Gen2Tag) -> None:
         self._reader = reader
         self._tag = tag
 

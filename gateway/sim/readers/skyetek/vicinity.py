@@ -1,15 +1,11 @@
 """The reader's tag commands, on an ISO 15693 tag."""
 
-from typing import TYPE_CHECKING
-
 from gateway.sim.readers.skyetek import protocol as stp
 from gateway.sim.readers.skyetek.protocol import Failure, Request
+from gateway.sim.readers.skyetek.state import ModuleState
 from gateway.sim.tags import iso15693
 from gateway.sim.tags.iso15693 import ADDRESSED, HIGH_RATE, OPTION, Iso15693Tag
 from gateway.sim.tags.iso15693_chips import Command
-
-if TYPE_CHECKING:
-    from gateway.sim.readers.skyetek.firmware import SkyeTek
 
 _NXP, _TI = 0x04, 0x07
 _SET_EAS, _RESET_EAS, _EAS_ALARM = 0xA2, 0xA3, 0xA5
@@ -19,7 +15,7 @@ _REGISTERS = {
 }
 
 
-def scan_eas(reader: "SkyeTek") -> None:
+def scan_eas(reader: ModuleState) -> None:
     heard = iso15693.exchange(reader.field, bytes([HIGH_RATE, _EAS_ALARM, _NXP]))
     reader.spend(heard.seconds)
     if heard.silence:
@@ -27,7 +23,7 @@ def scan_eas(reader: "SkyeTek") -> None:
 
 
 class Vicinity:
-    def __init__(self, reader: "SkyeTek", tag: Iso15693Tag) -> None:
+    def __init__(self, reader: ModuleState, tag: Iso15693Tag) -> None:
         self._reader = reader
         self._tag = tag
 
