@@ -47,6 +47,10 @@ class BlockTag(Tag, ABC):
     def check_lockable(self, blocks: range) -> None:
         """Raises if exactly these user blocks cannot be locked."""
 
+    def knows_lockable(self) -> bool:
+        """False if the tag may refuse a lock that `check_lockable` has let through."""
+        return True
+
     def locked_among(self, blocks: range) -> list[int] | None:
         """Fresh from the tag. None where it does not tell."""
         found = self.fetch_with_locks(blocks.start, len(blocks))
@@ -62,6 +66,10 @@ class BlockTag(Tag, ABC):
     @cached_property
     def layout(self) -> Layout:
         return self.find_layout()
+
+    def layout_up_to(self, block: int) -> Layout:
+        """A layout that is right as far as `block`, for a family that has one without asking."""
+        return self.layout
 
     def info(self) -> dict[str, object]:
         layout = self.layout
@@ -84,7 +92,7 @@ class BlockTag(Tag, ABC):
 
     def plan_write(self, block: int, data: bytes) -> dict[int, bytes]:
         """The data by block, once all that can be checked has been."""
-        size = self.layout.block_size
+        size = self.layout_up_to(block).block_size
         if not data or len(data) % size:
             raise CommandError(
                 Code.BAD_REQUEST,
@@ -135,10 +143,15 @@ class BlockTag(Tag, ABC):
         already = self.locked_among(blocks)
         if already is None:
             raise self.unsupported("locked, since it does not show its locks,")
-        for number in blocks:
+        # Chips that lock only some blocks lock the lowest. So an unknown one is locked from the
+        # top, and each lock is read back before the next: a refusal then comes before any change.
+        in_doubt = not self.knows_lockable()
+        for number in reversed(blocks) if in_doubt else blocks:
             if number not in already:
                 is_locked = partial(self._is_locked, number)
-                self.change(number, partial(self.send_lock, number), is_locked)
+                was_read = self.change(number, partial(self.send_lock, number), is_locked)
+                if in_doubt and not (was_read or is_locked()):
+                    self._fail_on([number], "a lock")
                 self._note(number)
         locked = self.locked_among(blocks) or []
         self._fail_on([number for number in blocks if number not in locked], "a lock")
@@ -165,8 +178,9 @@ class BlockTag(Tag, ABC):
         raise CommandError(Code.VERIFY_FAILED, f"Block {block} did not take the change.")
 
     def span(self, block: int, count: int) -> range:
-        first = self.layout.first_block
-        last = first + self.layout.block_count - 1
+        layout = self.layout_up_to(block + count - 1)
+        first = layout.first_block
+        last = first + layout.block_count - 1
         if block < first or block + count - 1 > last:
             asked = f"block {block}" if count == 1 else f"blocks {block}-{block + count - 1}"
             raise CommandError(
@@ -175,7 +189,7 @@ class BlockTag(Tag, ABC):
         return range(block, block + count)
 
     def user_span(self, block: int, count: int) -> range:
-        blocks, user = self.span(block, count), self.layout.user
+        blocks, user = self.span(block, count), self.layout_up_to(block + count - 1).user
         if protected := [number for number in blocks if number not in user]:
             raise CommandError(
                 Code.PROTECTED,

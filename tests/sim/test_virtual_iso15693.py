@@ -112,6 +112,17 @@ def test_a_chip_with_one_subcarrier_is_silent_when_asked_for_two(chip):
     assert answered == [tag.subcarriers == 2] * 2
 
 
+def test_large_m24lr_chips_need_the_protocol_extension():
+    new, old = make_tag("m24lr64e"), make_tag("m24lr64")
+    assert (ask(new, "22 2B @")[:5], ask(old, "22 2B @")) == ("00 0B", "01 03")
+    assert ask(new, "2A 2B @").endswith("FF 07 03 5E")
+    assert ask(new, "22 20 @ 00") == "01 03"
+    assert ask(new, f"2A 21 @ 01 02 {DATA}") == "00"
+    assert (ask(new, "2A 20 @ 01 02"), new.block(513)) == (f"00 {DATA}", bytes.fromhex(DATA))
+    assert ask(new, "2A 23 @ 1F 00 01") == "01 0F"
+    assert ask(new, "2A 2C @ 1F 00 01 00") == "00 00 00"
+
+
 def test_quiet_and_selected_states():
     tag = make_tag("icode-slix")
     assert ask(tag, "22 02 @") is None

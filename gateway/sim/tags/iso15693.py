@@ -13,6 +13,7 @@ Air time, from the standard's figures with 1-of-4 coding and one subcarrier:
     write or lock  5 ms more, or 10 ms with the option flag; typical values, not the standard's
 """
 
+import struct
 from collections.abc import Callable
 from functools import partial
 from typing import Literal
@@ -32,6 +33,7 @@ NO_SUCH_BLOCK, ALREADY_LOCKED, LOCKED = 0x10, 0x11, 0x12
 _NXP, _TI = 0x04, 0x07
 _FIRST_CUSTOM = 0xA0
 _STORING = frozenset({0x21, 0x22, 0x24, 0x27, 0x28, 0x29, 0x2A, 0xA2, 0xA3, 0xA4})
+_WITH_BLOCK_NUMBER = frozenset({0x20, 0x21, 0x23, 0x2C})
 _OK = b"\x00"
 _EAS_SEQUENCE = bytes.fromhex("2FB36270D5A7907FE8B18038D281497682DA9A866FAF8BB0F19CD112A57237EF")
 
@@ -109,7 +111,7 @@ class Iso15693Tag(VirtualTag):
     def _ignores(self, flags: int) -> bool:
         if flags & TWO_SUBCARRIERS and self.subcarriers == 1:
             return True
-        return self.privacy or bool(flags & EXTENSION)
+        return self.privacy or (bool(flags & EXTENSION) and self.model.extension == "never")
 
     def _has_afi(self, wanted: int) -> bool:
         return wanted in (0, self.afi, self.afi & 0xF0)
@@ -141,7 +143,7 @@ class Iso15693Tag(VirtualTag):
         if command >= _FIRST_CUSTOM:
             custom = self._two_blocks if self.model.manufacturer == _TI else self._eas
             return custom(command, parameters)
-        match command, list(parameters):
+        match command, self._numbers(flags, command, parameters):
             case Command.STAY_QUIET, []:
                 self.state = "quiet"
                 return None
@@ -173,10 +175,21 @@ class Iso15693Tag(VirtualTag):
                 refusal = ALREADY_LOCKED if self.dsfid_locked else None
                 return self._set("dsfid_locked", True, refusal)
             case Command.SYSTEM_INFO, []:
-                return self._system_info()
+                return self._system_info(bool(flags & EXTENSION))
             case Command.SECURITY_STATUS, [first, more]:
                 return _OK + bytes(self.is_locked(n) for n in self._readable(first, more + 1))
         raise _Refusal(NOT_RECOGNISED)
+
+    def _numbers(self, flags: int, command: int, parameters: bytes) -> list[int]:
+        """The parameters one by one. With the protocol extension some take two bytes."""
+        if self.model.extension == "never" or command not in _WITH_BLOCK_NUMBER:
+            return list(parameters)
+        if not flags & EXTENSION:
+            raise _Refusal(BAD_OPTION)
+        wide = 4 if command == Command.SECURITY_STATUS else 2
+        if len(parameters) < wide:
+            raise _Refusal(NOT_RECOGNISED)
+        return [*struct.unpack(f"<{wide // 2}H", parameters[:wide]), *parameters[wide:]]
 
     def _existing(self, first: int, count: int) -> range:
         if first + count > self.block_count:
@@ -189,7 +202,8 @@ class Iso15693Tag(VirtualTag):
         return self._existing(first, count)
 
     def _read(self, first: int, count: int, with_status: bool) -> bytes:
-        if count > self.model.most_read:
+        sector = self.model.sector_blocks
+        if count > self.model.most_read or (sector and first % sector + count > sector):
             raise _Refusal(UNSPECIFIED)
         return _OK + b"".join(
             (bytes([self.is_locked(n)]) if with_status else b"") + self.block(n)
@@ -229,11 +243,16 @@ class Iso15693Tag(VirtualTag):
     def _acknowledge(self, change: Callable[[], None]) -> bytes | None:
         return _OK if self.commit(change) else None
 
-    def _system_info(self) -> bytes:
-        size = bytes([(self.model.claimed_blocks or self.block_count) - 1, self.block_size - 1])
+    def _system_info(self, extended: bool) -> bytes:
+        if self.model.extension == "always" and not extended:
+            raise _Refusal(BAD_OPTION)
+        last = (self.model.claimed_blocks or self.block_count) - 1
+        identity = self.uid[::-1] + bytes([self.dsfid, self.afi])
+        if last > 0xFF and not extended:  # the size does not fit, and is left out
+            return b"\x00\x0b" + identity + bytes([self.ic_reference])
+        size = last.to_bytes(2 if extended else 1, "little") + bytes([self.block_size - 1])
         if self.chip == "lri2k" and self.ic_reference == 0x21:
             size = size[::-1]
-        identity = self.uid[::-1] + bytes([self.dsfid, self.afi])
         return b"\x00\x0f" + identity + size + bytes([self.ic_reference])
 
     def _two_blocks(self, command: int, parameters: bytes) -> bytes | None:

@@ -50,6 +50,10 @@ class Chip:
     most_written: int = 0  # blocks in one Write Multiple
     ignores_unknown: bool = False  # silence instead of error 01
     subcarriers: Literal[1, 2] = 2  # the most that it can answer on
+    sector_blocks: int | None = None  # a Read Multiple must stay inside one sector
+    # Block commands need the protocol-extension flag, and take block numbers of two bytes.
+    # With "always", so does Get System Info.
+    extension: Literal["never", "for blocks", "always"] = "never"
 
     @property
     def manufacturer(self) -> int:
@@ -62,6 +66,33 @@ _SLI_L = replace(_SLI_S, name="icode-sli-l", uid_prefix="E0040300", blocks=8, ic
 _MB89R116 = Chip(
     "mb89r116", "E0080000", 250, _EVERY, block_size=8, most_read=2, most_written=2, subcarriers=1
 )
+_ST25DV = Chip(
+    "st25dv04k", "E0022400", 128, _EVERY, "either", 0x24, lockable_blocks=2, most_written=4
+)
+_ST25TV64K = replace(
+    _ST25DV, name="st25tv64k", uid_prefix="E0024800", blocks=2048, ic_reference=0x48
+)
+_M24LR04E = Chip(
+    "m24lr04e", "E0025800", 128, _USUAL - {Command.LOCK_BLOCK}, ic_reference=0x5A, sector_blocks=32
+)
+
+
+def _large_m24lr(
+    name: str,
+    uid_prefix: str,
+    blocks: int,
+    ic_reference: int,
+    extension: Literal["for blocks", "always"],
+) -> Chip:
+    return replace(
+        _M24LR04E,
+        name=name,
+        uid_prefix=uid_prefix,
+        blocks=blocks,
+        ic_reference=ic_reference,
+        extension=extension,
+    )
+
 
 MODELS = (
     replace(_SLIX, name="icode-sli", uid_prefix="E0040100", option_on_write="clear"),
@@ -75,7 +106,17 @@ MODELS = (
     Chip("tagit-hf-i-standard", "E007C000", 11, _MINIMAL, "set", uid_block=8),
     Chip("tagit-hf-i-pro", "E007C400", 12, _MINIMAL, "set", uid_block=8),
     Chip("lri2k", "E0022000", 64, ic_reference=0x22),
-    Chip("st25dv04k", "E0022400", 128, _EVERY, "either", 0x24, lockable_blocks=2, most_written=4),
+    _ST25DV,
+    Chip("st25tv512", "E0022300", 16, ic_reference=0x23),
+    Chip("st25tv02k", "E0022300", 64, ic_reference=0x23),
+    replace(_ST25TV64K, name="st25tv16k", blocks=512),
+    _ST25TV64K,
+    _M24LR04E,
+    _large_m24lr("m24lr16e", "E0024C00", 512, 0x4E, "for blocks"),
+    _large_m24lr("m24lr64e", "E0025C00", 2048, 0x5E, "for blocks"),
+    _large_m24lr("m24lr64", "E0022C00", 2048, 0x2C, "always"),
+    _large_m24lr("lris64k", "E0024400", 2048, 0x44, "always"),
+    _large_m24lr("n24rf16", "E0670000", 512, 0x4A, "always"),
     Chip("em4034", "E0160400", 14, _MINIMAL - {Command.LOCK_BLOCK}, "clear", ignores_unknown=True),
     Chip("my-d-light", "E005A100", 18, _SINGLE_BLOCK - {Command.SYSTEM_INFO}, "clear"),
     _MB89R116,

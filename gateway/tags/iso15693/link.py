@@ -57,6 +57,7 @@ class Iso15693Link(ABC):
     """
 
     most_answer_bytes = 160
+    number_bytes = 1  # in a block number
 
     @abstractmethod
     def system_info(self, uid: bytes) -> SystemInfo: ...
@@ -96,10 +97,10 @@ class RequestLink(Iso15693Link):
         """The tag's answer, after its flags."""
 
     def system_info(self, uid: bytes) -> SystemInfo:
-        return parse_system_info(self.request(Command.SYSTEM_INFO, uid), uid)
+        return parse_system_info(self.request(Command.SYSTEM_INFO, uid), uid, self.number_bytes)
 
     def read_block(self, uid: bytes, block: int, status: bool = True) -> Block:
-        answer = self.request(Command.READ_BLOCK, uid, bytes([block]), status)
+        answer = self.request(Command.READ_BLOCK, uid, self._number(block), status)
         if len(answer) <= status:
             raise NoAnswer
         return _block(answer, status)
@@ -107,23 +108,27 @@ class RequestLink(Iso15693Link):
     def read_blocks(
         self, uid: bytes, first: int, count: int, size: int, status: bool = True
     ) -> list[Block]:
-        answer = self.request(Command.READ_BLOCKS, uid, bytes([first, count - 1]), status)
+        answer = self.request(
+            Command.READ_BLOCKS, uid, self._number(first) + bytes([count - 1]), status
+        )
         step = size + status
         if not 0 < len(answer) <= count * step or len(answer) % step:
             raise NoAnswer
         return [_block(answer[at : at + step], status) for at in range(0, len(answer), step)]
 
     def lock_status(self, uid: bytes, first: int, count: int) -> list[bool]:
-        answer = self.request(Command.LOCK_STATUS, uid, bytes([first, count - 1]))
+        answer = self.request(
+            Command.LOCK_STATUS, uid, self._number(first) + self._number(count - 1)
+        )
         if len(answer) != count:
             raise NoAnswer
         return [bool(status & 1) for status in answer]
 
     def write_block(self, uid: bytes, block: int, data: bytes, option: bool) -> None:
-        self.request(Command.WRITE_BLOCK, uid, bytes([block]) + data, option)
+        self.request(Command.WRITE_BLOCK, uid, self._number(block) + data, option)
 
     def lock_block(self, uid: bytes, block: int, option: bool) -> None:
-        self.request(Command.LOCK_BLOCK, uid, bytes([block]), option)
+        self.request(Command.LOCK_BLOCK, uid, self._number(block), option)
 
     def write_register(self, uid: bytes, register: Register, value: int, option: bool) -> None:
         self.request(register.value[0], uid, bytes([value]), option)
@@ -131,10 +136,13 @@ class RequestLink(Iso15693Link):
     def lock_register(self, uid: bytes, register: Register, option: bool) -> None:
         self.request(register.value[1], uid, b"", option)
 
+    def _number(self, number: int) -> bytes:
+        return number.to_bytes(self.number_bytes, "little")
+
 
 TWO_SUBCARRIERS, HIGH_RATE = 0x01, 0x02
 _INVENTORY, _WITH_AFI, _ONE_SLOT = 0x04, 0x10, 0x20
-_ADDRESSED, _OPTION = 0x20, 0x40
+_EXTENSION, _ADDRESSED, _OPTION = 0x08, 0x20, 0x40
 _FIRST_CUSTOM_COMMAND = 0xA0
 
 
@@ -167,18 +175,43 @@ class AirLink(RequestLink):
         return bytes([flags | _WITH_AFI, Command.INVENTORY, afi]) + mask.encode()
 
 
+class ExtendedLink(AirLink):
+    """Another link's requests with the protocol-extension flag, for ST's large M24LR chips."""
+
+    number_bytes = 2
+    _FLAGGED = (
+        Command.READ_BLOCK,
+        Command.WRITE_BLOCK,
+        Command.READ_BLOCKS,
+        Command.SYSTEM_INFO,
+        Command.LOCK_STATUS,
+    )
+
+    def __init__(self, plain: AirLink) -> None:
+        super().__init__(plain.radio_flags)
+        self.most_answer_bytes = plain.most_answer_bytes
+        self._plain = plain
+
+    def transceive(self, request: bytes) -> bytes:
+        flags = request[0] | (_EXTENSION if request[1] in self._FLAGGED else 0)
+        return self._plain.transceive(bytes([flags]) + request[1:])
+
+
 def _block(answer: bytes, status: bool) -> Block:
     return Block(answer[1:], bool(answer[0] & 1)) if status else Block(answer)
 
 
-def parse_system_info(answer: bytes, uid: bytes) -> SystemInfo:
+def parse_system_info(answer: bytes, uid: bytes, number_bytes: int = 1) -> SystemInfo:
     if answer[1:9] != uid[::-1]:
         raise NoAnswer
     flags, fields = answer[0], iter(answer[9:])
     try:
         dsfid = next(fields) if flags & 1 else None
         afi = next(fields) if flags & 2 else None
-        count, size = (next(fields) + 1, (next(fields) & 0x1F) + 1) if flags & 4 else (None, None)
+        count = size = None
+        if flags & 4:
+            count = int.from_bytes([next(fields) for _ in range(number_bytes)], "little") + 1
+            size = (next(fields) & 0x1F) + 1
         return SystemInfo(dsfid, afi, count, size, next(fields) if flags & 8 else None)
     except StopIteration:
         raise NoAnswer from None

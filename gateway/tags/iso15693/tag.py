@@ -8,11 +8,18 @@ from gateway.basics.errors import Code, CommandError, ReaderError
 from gateway.basics.text import name_blocks
 from gateway.tags.blocks import CHANGE_TRIES, BlockTag, Layout
 from gateway.tags.iso15693 import chips
-from gateway.tags.iso15693.link import AirLink, Iso15693Link, Register, SystemInfo, TagError
+from gateway.tags.iso15693.link import (
+    AirLink,
+    ExtendedLink,
+    Iso15693Link,
+    Register,
+    SystemInfo,
+    TagError,
+)
 from gateway.tags.model import Block, NoAnswer, Refused, Sighting
-from gateway.tags.tag import Tag
+from gateway.tags.tag import TRIES, Tag
 
-MOST_BLOCKS = 256  # block numbers have one byte
+MOST_BLOCKS = 256  # with block numbers of one byte
 _LACKS_COMMAND = (TagError.NOT_SUPPORTED, TagError.NOT_RECOGNISED, TagError.OPTION_NOT_SUPPORTED)
 
 
@@ -26,11 +33,20 @@ class Iso15693Tag(BlockTag):
     def __init__(self, link: Iso15693Link, sighting: Sighting) -> None:
         super().__init__(sighting)
         self._link = link
-        self.chip = chips.by_uid(self.uid)
         self.option = chips.needs_option_flag(self.uid)
-        self._block_size = self.chip.block_size
-        self._reads_multiple = self.chip.has_read_multiple
+        self._is_identified = not chips.goes_by_ic_reference(self.uid)
         self._reads_status = True
+        self._take_for(chips.by_uid(self.uid))
+
+    def _take_for(self, chip: chips.Chip) -> None:
+        self.chip = chip
+        self._block_size = chip.block_size
+        self._reads_multiple = chip.has_read_multiple
+
+    @property
+    def most_blocks(self) -> int:
+        """How many blocks can be addressed, once the tag has been read."""
+        return int(MOST_BLOCKS**self._link.number_bytes)
 
     @cached_property
     def system_info(self) -> SystemInfo | None:
@@ -39,19 +55,53 @@ class Iso15693Tag(BlockTag):
         try:
             return self._ask_system_info()
         except Refused:
-            return None
+            return self._extended_system_info()
         except CommandError:
-            self.fetch(0, 1)  # tells a chip that ignores the command from a tag that has gone
+            if told := self._extended_system_info():
+                return told
+            self._fetch_some(0, 1, False)  # tells a chip that ignores it from a tag that has gone
         with suppress(NoAnswer, Refused):
             return self._link.system_info(self.uid)
         return None
 
+    def _extended_system_info(self) -> SystemInfo | None:
+        """The M24LR64 and its kin refuse the plain request, and so do not even tell their name."""
+        if self._is_identified or not isinstance(self._link, AirLink):
+            return None
+        extended = ExtendedLink(self._link)
+        for _ in range(TRIES):
+            try:
+                told = extended.system_info(self.uid)
+            except NoAnswer:
+                continue
+            except Refused:
+                break
+            self._link, self.reached = extended, True
+            return told
+        return None
+
+    def _identify(self) -> None:
+        """The UID does not show which of ST's chips this is, nor so how to ask it for a block."""
+        if self._is_identified:
+            return
+        self._take_for(chips.by_ic_reference(self.uid, self.system_info or SystemInfo()))
+        self._is_identified = True
+        is_plain = self._link.number_bytes == 1
+        if self.chip.needs_extension and is_plain and isinstance(self._link, AirLink):
+            self._link = ExtendedLink(self._link)
+
+    def layout_up_to(self, block: int) -> Layout:
+        """Spares a write to the commonest chips the question for their size."""
+        size, count = self.chip.block_size, self.chip.usual_count
+        if size and count and block < count and "layout" not in vars(self):
+            return Layout(self.chip.name, size, count, range(count))
+        return self.layout
+
     def find_layout(self) -> Layout:
+        self._identify()
         told = (None if self.chip.block_count else self.system_info) or SystemInfo()
-        self.chip = chips.by_ic_reference(self.uid, told.ic_reference) or self.chip
-        self._reads_multiple &= self.chip.has_read_multiple
         self._block_size = self.chip.block_size or told.block_size
-        count = self.chip.block_count or told.block_count
+        count = self.chip.block_count or told.block_count or self.chip.usual_count
         if count is None:
             count = self._count_blocks()
             self.chip = chips.by_size(self.uid, count) or self.chip
@@ -70,6 +120,7 @@ class Iso15693Tag(BlockTag):
         }
 
     def fetch(self, first: int, count: int, locks: bool = False) -> list[Block]:
+        self._identify()
         found: list[Block] = []
         while len(found) < count:
             found += self._fetch_some(first + len(found), count - len(found), locks)
@@ -103,11 +154,15 @@ class Iso15693Tag(BlockTag):
 
     def check_lockable(self, blocks: range) -> None:
         kind = self.layout.chip or "tag"  # some chips are known only once they are measured
-        if cannot := [number for number in blocks if number not in self.chip.lockable]:
+        lockable = blocks if self.chip.lockable is None else self.chip.lockable
+        if cannot := [number for number in blocks if number not in lockable]:
             raise CommandError(
                 Code.UNSUPPORTED,
                 f"This {kind} cannot lock {name_blocks(cannot)}; nothing was locked.",
             )
+
+    def knows_lockable(self) -> bool:
+        return self.chip.lockable is not None
 
     def refusal(self, block: int, refused: Refused) -> CommandError:
         if refused.code == TagError.LOCKED:
@@ -187,11 +242,16 @@ class Iso15693Tag(BlockTag):
         return self.ask(lambda: self._link.lock_status(self.uid, block, 1))[0]
 
     def _fetch_some(self, first: int, count: int, locks: bool) -> list[Block]:
+        if self.chip.needs_extension and not isinstance(self._link, ExtendedLink):
+            raise _lacks_extension(f"This {self.chip.name} needs")
         size, status = self._block_size, locks and self._reads_status
         if count > 1 and size and self._reads_multiple:
-            count = min(count, self._link.most_answer_bytes // (size + status), MOST_BLOCKS - first)
+            group = self.chip.read_group or MOST_BLOCKS
+            count = min(
+                count, self._link.most_answer_bytes // (size + status), group - first % group
+            )
             try:
-                if count > 1:
+                if count > 1 and first < self.most_blocks:
                     blocks = self._link.read_blocks(self.uid, first, count, size, status)
                     self.reached = True
                     return blocks
@@ -200,14 +260,27 @@ class Iso15693Tag(BlockTag):
         try:
             return [self._read_one(first)]
         except Refused as refused:
-            if refused.code == TagError.NO_SUCH_BLOCK:
+            # NXP chips give one error for everything, and a clone may be smaller than usual.
+            is_beyond = first and self.chip.usual_count and first >= self.layout.block_count
+            if is_beyond or refused.code == TagError.NO_SUCH_BLOCK:
                 raise CommandError(Code.OUT_OF_RANGE, f"This tag has no block {first}.") from None
+            if first == 0 and self._may_need_extension():
+                raise _lacks_extension(
+                    "This tag refuses plain requests, like the m24lr16e, m24lr64e, m24lr64, "
+                    "lris64k, n24rf16 and n24rf64. Those need"
+                ) from None
             raise CommandError(
                 Code.AUTH_FAILED, f"The tag refuses to show block {first}; it may need a password."
             ) from None
 
+    def _may_need_extension(self) -> bool:
+        """For a chip that could not be asked for its name, because that takes the flag too."""
+        if isinstance(self._link, AirLink) or not chips.goes_by_ic_reference(self.uid):
+            return False
+        return not self._is_identified or self.system_info is None
+
     def _read_one(self, number: int) -> Block:
-        if number >= MOST_BLOCKS:
+        if number >= self.most_blocks:
             raise Refused(TagError.NO_SUCH_BLOCK)
         try:
             block = self.ask(lambda: self._read_sized(number, self._reads_status))
@@ -244,6 +317,14 @@ class Iso15693Tag(BlockTag):
             else:
                 return False
         return True
+
+
+def _lacks_extension(who_needs: str) -> CommandError:
+    return CommandError(
+        Code.UNSUPPORTED,
+        f"{who_needs} the protocol-extension flag, which this reader cannot send. "
+        "A GiS or a TM-001 can.",
+    )
 
 
 class MyDTag(Iso15693Tag):

@@ -4,7 +4,8 @@ from contextlib import nullcontext
 
 import pytest
 
-from gateway.sim.tags import iso15693, make_tag
+from gateway.sim.tags import make_tag
+from gateway.sim.tags.iso15693_chips import MODELS
 from gateway.tags.iso15693.link import Register
 from gateway.tags.model import Block, Key
 from tests.readers.skyetek.bench import fails
@@ -12,12 +13,12 @@ from tests.readers.skyetek.bench import fails
 KEY = bytes.fromhex("010203040506")
 
 
-@pytest.mark.parametrize("chip", sorted(set(iso15693.CHIPS)))
+@pytest.mark.parametrize("chip", [m.name for m in MODELS if m.extension == "never"])
 def test_every_iso15693_chip_is_written_and_read(bench, chip):
     virtual = make_tag(chip)
     data = bytes(range(2 * virtual.block_size))
     with bench(virtual).open(virtual) as tag:
-        assert tag.info()["block_count"] == virtual.block_count
+        assert tag.info()["block_count"] == min(virtual.block_count, 256)
         tag.write(4, data)
         assert tag.read(5)[5].data == virtual.block(5) == data[virtual.block_size :]
 

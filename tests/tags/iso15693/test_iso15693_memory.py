@@ -1,5 +1,6 @@
 """Layout, read, write and lock on every virtual chip, with and without answers to changes."""
 
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -24,13 +25,24 @@ CHIPS = {  # block size, blocks, first and last of user memory
     "tagit-hf-i-pro": (4, 12, 0, 7),
     "lri2k": (4, 64, 0, 63),
     "st25dv04k": (4, 128, 0, 127),
+    "st25tv512": (4, 16, 0, 15),
+    "st25tv02k": (4, 64, 0, 63),
+    "st25tv16k": (4, 256, 0, 255),
+    "st25tv64k": (4, 256, 0, 255),
+    "m24lr04e": (4, 128, 0, 127),
+    "m24lr16e": (4, 512, 0, 511),
+    "m24lr64e": (4, 2048, 0, 2047),
+    "m24lr64": (4, 2048, 0, 2047),
+    "lris64k": (4, 2048, 0, 2047),
+    "n24rf16": (4, 512, 0, 511),
     "em4034": (4, 14, 3, 11),
     "my-d-light": (4, 18, 0, 12),
     "mb89r116": (8, 250, 0, 249),
     "mb89r118": (8, 250, 0, 249),
     "my-d": (8, 32, 3, 31),
 }
-LOCKABLE = [chip for chip in CHIPS if chip not in ("em4034", "my-d")]
+WITHOUT_LOCKS = ("em4034", "my-d", "m24lr", "lris64k", "n24rf")
+LOCKABLE = [chip for chip in CHIPS if not chip.startswith(WITHOUT_LOCKS)]
 BLOCK = b"\x01\x02\x03\x04"
 
 
@@ -51,7 +63,7 @@ def test_the_table_has_every_virtual_chip():
 def test_each_chip_is_named_and_measured(chip):
     size, count, first, last = CHIPS[chip]
     info = opened(make_tag(chip)).info()
-    assert info["chip"] == (None if chip.startswith("mb89r") else chip)
+    assert info["chip"] == chip.replace("st25tv16k", "st25tv64k")  # they tell the same
     assert (info["block_size"], info["block_count"]) == (size, count)
     assert info["user_blocks"] == [[first, last]]
 
@@ -60,6 +72,52 @@ def test_an_lri2k_that_swaps_its_size_bytes_is_measured_rightly():
     virtual = make_tag("lri2k")
     virtual.ic_reference = 0x21
     assert opened(virtual).read(None) == dict.fromkeys(range(64), Block(bytes(4), False))
+
+
+@pytest.mark.parametrize(("chip", "blocks"), [("icode-slix", 64), ("icode-sli", 16), ("lri2k", 32)])
+def test_a_chips_own_size_is_believed(chip, blocks):
+    virtual = air.Iso15693Tag(replace(make_tag(chip).model, blocks=blocks))
+    assert opened(virtual).info()["block_count"] == len(opened(virtual).read(None)) == blocks
+    opened(virtual).write(blocks - 2, BLOCK * 2)
+    assert virtual.block(blocks - 1) == BLOCK
+    assert failure(opened(virtual).write, blocks, BLOCK)[0] == "out_of_range"
+
+
+def test_a_slix_that_does_not_tell_its_size_has_the_usual_one():
+    tag = opened(make_tag("icode-slix"), meddle=on({Command.SYSTEM_INFO}, b"\x01\x0f"))
+    assert tag.info()["block_count"] == 28
+
+
+def test_requests_with_the_protocol_extension_are_laid_out_as_android_sends_them():
+    virtual, sent = make_tag("m24lr64"), []
+    tag = opened(virtual, meddle=sent.append)
+    tag.write(0x011F, BLOCK * 2)
+    assert [(request[:2] + request[10:]).hex(" ") for request in sent[:6]] == [
+        "22 2b",
+        "2a 2b",
+        "6a 20 1f 01",  # the last of its sector
+        "6a 20 20 01",
+        "2a 21 1f 01 01 02 03 04",
+        "2a 21 20 01 01 02 03 04",
+    ]
+    sent.clear()
+    tag.read(0x0110, 50)
+    assert [request[10:].hex(" ") for request in sent] == ["10 01 0f", "20 01 1f", "40 01 01"]
+
+
+@pytest.mark.parametrize("refusal", [None, b"\x00"], ids=["refused", "acknowledged in vain"])
+def test_a_chip_with_unknown_locks_is_locked_from_the_top_so_a_refusal_costs_nothing(
+    reach, refusal
+):
+    virtual = make_tag("st25tv64k", "E002770000000001")
+    virtual.ic_reference = 0x77
+
+    def meddle(request):
+        return refusal if request[1] == Command.LOCK_BLOCK and request[-1] > 1 else None
+
+    assert failure(reach(virtual, meddle=meddle).lock, 0, 4)[0] == "verify_failed"
+    assert not virtual.locked
+    assert reach(virtual).lock(0, 2).blocks == sorted(virtual.locked) == [0, 1]
 
 
 @pytest.mark.parametrize("chip", CHIPS)
@@ -76,7 +134,7 @@ def test_all_user_memory_is_written_once_and_on_one_tag_alone(reach, chip):
 def test_nothing_but_whole_user_blocks_can_be_changed(chip):
     (size, count, first, last), virtual = CHIPS[chip], make_tag(chip)
     tag = opened(virtual)
-    for block in (*range(first), *range(last + 1, count + 1), 256):
+    for block in (*range(first), *range(last + 1, count + 1), max(count, 256)):
         code = "protected" if block < count else "out_of_range"
         assert failure(tag.write, block, bytes(size))[0] == failure(tag.lock, block, 1)[0] == code
     assert failure(tag.write, last, bytes(2 * size))[0] in ("protected", "out_of_range")
@@ -97,7 +155,10 @@ def test_a_lock_catches_exactly_what_was_asked_and_then_stops_a_write(reach, chi
     assert (virtual.locked - before, virtual.writes, other.writes) == ({0, 1}, 2, 0)
 
 
-@pytest.mark.parametrize(("chip", "first"), [("em4034", 3), ("my-d", 3), ("st25dv04k", 1)])
+@pytest.mark.parametrize(
+    ("chip", "first"),
+    [("em4034", 3), ("my-d", 3), ("st25dv04k", 1), ("st25tv16k", 1), ("m24lr64e", 0)],
+)
 def test_a_lock_that_the_chip_cannot_finish_is_not_begun(chip, first):
     virtual = make_tag(chip)
     assert failure(opened(virtual).lock, first, 2)[0] == "unsupported"

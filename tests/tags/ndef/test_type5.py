@@ -33,7 +33,7 @@ def test_a_tag_that_came_filled_with_ff_is_blank():
     [
         ("icode-slix", "", ["23 00 01"]),
         ("icode-sli-s", "", ["20 00"]),
-        ("lri2k", "", ["20 00"]),
+        ("lri2k", "", ["2B", "20 00"]),
         ("icode-slix", "E1400E01 0300FE", ["23 00 01"]),
         ("icode-slix", "E1400E01" + HI, ["23 00 01", "23 02 01"]),
         ("icode-sli-s", "E1401400" + HI, ["20 00", "20 01", "20 02", "20 03"]),
@@ -123,9 +123,31 @@ def test_a_cc_that_was_locked_before_stays_as_it_is():
     assert bench.shows(0, "E140")
 
 
-def test_a_chip_that_cannot_lock_its_blocks_is_not_marked_read_only():
-    bench = formatted("st25dv04k", text("hi"))
+@pytest.mark.parametrize("chip", ["st25dv04k", "st25tv16k", "st25tv64k", "m24lr04e", "m24lr64e"])
+def test_a_chip_that_cannot_lock_its_blocks_is_not_marked_read_only(chip):
+    bench = formatted(chip, text("hi"))
     bench.refuses("unsupported", bench.lock)
+
+
+@pytest.mark.parametrize("chip", ["st25tv64k", "m24lr04e"])
+def test_an_unknown_chip_that_refuses_its_locks_is_left_as_it_was(chip):
+    bench = formatted(chip, text("hi"))
+    bench.virtual.ic_reference = 0x77
+    bench.refuses("verify_failed", bench.lock)
+    assert bench.write(text("new")) == bench.read()
+
+
+def test_an_unknown_chip_that_takes_its_locks_is_marked_and_locked():
+    bench = formatted("st25tv512", text("hi"))
+    bench.virtual.ic_reference = 0x77
+    assert bench.lock() == sorted(bench.virtual.locked) == list(range(16))
+    assert bench.shows(0, "E143")
+
+
+def test_a_cc_with_the_overflow_flag_gives_all_of_a_large_chip_to_the_message():
+    bench = Bench("m24lr64e").load(0, "E140FF05 0300FE")
+    bench.refuses("out_of_range", bench.write, sized(8185))
+    assert bench.write(sized(8184)) == bench.read() == sized(8184)
 
 
 @pytest.mark.parametrize("cc", ["E1400E01", "E1400D01"])

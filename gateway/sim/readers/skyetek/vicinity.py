@@ -86,6 +86,8 @@ class Vicinity:
 
     def _info(self) -> bytes:
         answer = self._air(Command.SYSTEM_INFO)
+        if not answer[0] & 0x04:  # a large chip tells no size, and the reply must hold one
+            raise Failure
         numbers = bytes([0, 0, 0, answer[11], 0, (answer[12] & 0x1F) + 1])
         return numbers + (b"\0" + answer if self._reader.passes_tag_info else b"")
 
