@@ -90,6 +90,8 @@ def test_every_driver_can_be_found():
     ("driver", "options"),
     [
         *((driver, {}) for driver in probing.ASKED),
+        ("tm001", {"firmware": "2013"}),
+        ("pn532", {"wake_ms": 2}),
         ("gis", {"baud": 115200}),
         ("skyetek", {"baud": 57600}),
     ],

@@ -189,6 +189,14 @@ def test_an_ats_follows_the_uid_and_long_answers_come_in_parts(chip):
     assert run(chip, "40 01") == "41 00 00 00 90 00"
 
 
+def test_a_slow_clock_outlasts_short_padding_but_not_a_pause():
+    padded, paused = (make_reader("pn532", Field(), wake_ms=2) for _ in range(2))
+    assert not wire(padded, WAKE_UP + VERSION)
+    wire(paused, "55")
+    paused.now += 0.003
+    assert answer(paused, VERSION) == VERSION_ANSWER
+
+
 def test_a_deaf_port_needs_a_wake_up(chip):
     chip.go_deaf()
     assert wire(chip, VERSION * 3) == ""

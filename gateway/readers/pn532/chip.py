@@ -20,9 +20,10 @@ _CASCADE_TAG = b"\x88"
 class Chip:
     """After any failure the chip may have restarted, so the next command sets it up again."""
 
-    def __init__(self, port: Port) -> None:
+    def __init__(self, port: Port, baud: int) -> None:
         self.wire = Wire(port, frames.Decoder())
         self.fresh: Target | None = None  # the card that the last poll left selected, untouched
+        self._wake_up = frames.wake_up(baud)
         self._set_up = False
         self._cards_are_idle = False  # each card in the field would answer a poll
         self._sends_rats = False
@@ -37,7 +38,7 @@ class Chip:
 
     def firmware(self) -> bytes:
         """Changes no setting, and works on a chip that is asleep."""
-        return self._exchange(Command.GET_FIRMWARE_VERSION, before=frames.WAKE_UP)
+        return self._exchange(Command.GET_FIRMWARE_VERSION, before=self._wake_up)
 
     def refresh(self) -> None:
         """Cures a chip that answers, but whose radio has stopped."""
@@ -79,7 +80,7 @@ class Chip:
         # Answers come in order and name their command, so all late ones precede this one's.
         self.wire.in_step = True
         self.wire.request(
-            frames.ABORT + frames.WAKE_UP + frames.encode(Command.SAM_CONFIGURATION, _NORMAL_MODE),
+            frames.ABORT + self._wake_up + frames.encode(Command.SAM_CONFIGURATION, _NORMAL_MODE),
             lambda answer: answer.command == Command.SAM_CONFIGURATION,
             REPLY_TIMEOUT_S,
         )

@@ -41,7 +41,7 @@ class Pn532(Driver[Pn532Settings]):
 
     def __init__(self, port: Port, settings: Pn532Settings) -> None:
         super().__init__(port, settings)
-        self._chip = Chip(port)
+        self._chip = Chip(port, settings.baud)
         self.wire = self._chip.wire
         self._refresh_at = 0.0
         self._phone: Sighting | None = None

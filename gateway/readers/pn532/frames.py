@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from math import ceil
 
 from gateway.basics.errors import ReaderError
 from gateway.readers.wire import Noise
 
 ABORT = bytes.fromhex("00 00 FF 00 FF 00")  # an ACK from the host ends the running command
-WAKE_UP = b"\x55\x55" + bytes(14)  # the chip loses what it is sent while its clock starts
+WAKE_S = 0.004  # twice the longest time that the chip's clock takes to start
 PATIENCE_S = 0.25  # the longest gap inside a frame
 
 _START = b"\x00\xff"
 _ACK, _EXTENDED = b"\x00\xff", b"\xff\xff"  # in the place of the length and its check
 _TO_CHIP, _FROM_CHIP, _SYNTAX_ERROR = 0xD4, 0xD5, b"\x7f"
+_BITS_PER_BYTE = 10
 _LONGEST_BODY = 265
 _SAK_HAS_ATS = 0x20
 
@@ -44,6 +46,14 @@ class Target:
     sak: int
     uid: bytes
     ats: bytes = b""
+
+
+def wake_up(baud: int) -> bytes:
+    """The edges of 55 wake the chip, which loses what it is sent until its clock runs.
+
+    Zeros fill that time. A pause would not do, since an adapter or a network can close it up.
+    """
+    return b"\x55\x55" + bytes(ceil(WAKE_S * baud / _BITS_PER_BYTE))
 
 
 def encode(command: Command, data: bytes = b"") -> bytes:

@@ -1,5 +1,6 @@
 """The NXP PN532 on its UART."""
 
+from math import ceil, inf
 from typing import Any, Literal, NamedTuple
 
 from gateway.sim.field import Field
@@ -17,7 +18,6 @@ _BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000)
 _FOR_EVER = 0xFF
 _AUTOMATIC_RATS = 0x10
 _WAKE_UP = b"\x55\x55"
-_BYTES_LOST_WAKING = 5
 _FRAME_TIME_OUT_BYTES = 1024  # an unfinished frame is dropped after the time of this many bytes
 _RETRY_S = 0.01
 
@@ -33,20 +33,26 @@ class _BadSyntax(Exception):
 
 
 class Pn532(SimReader):
-    """Starts asleep with its field off. Asleep, it loses the first five bytes that it is sent.
+    """Starts asleep with its field off. The first byte wakes it, and is lost with all that comes
+    while its clock starts.
 
     Until retries are configured, a poll of an empty field gets an ACK and then nothing until a tag
     comes; an ACK from the host or another command ends it.
 
     nak_status  what InDataExchange reports for a tag's NAK; 0x13 is inferred from libnfc
+    wake_ms     how long its clock takes to start: usually a few tenths, and at most 2
     """
 
     baud = 115200
     families = ("iso14443a", "iso14443b")
 
-    def __init__(self, field: Field, *, nak_status: int = BAD_FORMAT, **options: Any) -> None:
+    def __init__(
+        self, field: Field, *, nak_status: int = BAD_FORMAT, wake_ms: float = 0.3, **options: Any
+    ) -> None:
         super().__init__(field, **options)
         self._nak_status = nak_status
+        self._wake_s = wake_ms / 1000
+        self._awake_at: float = inf
         self._first_baud = self.baud
         self._power_up()
 
@@ -78,6 +84,9 @@ class Pn532(SimReader):
         self.deaf = where
 
     def receive(self, data: bytes) -> None:
+        self._awake_at = min(self._awake_at, self.now + self._wake_s)
+        if self.now > self._awake_at:  # the host has paused, instead of padding
+            self._bytes_to_lose = 0
         lost = min(self._bytes_to_lose, len(data))
         self._bytes_to_lose -= lost
         time_out = _FRAME_TIME_OUT_BYTES * self.bits_per_byte / self.baud
@@ -107,7 +116,8 @@ class Pn532(SimReader):
 
     def _sleep(self) -> None:
         self.field.set_rf(False)
-        self._bytes_to_lose = _BYTES_LOST_WAKING
+        self._awake_at = inf
+        self._bytes_to_lose = 1 + ceil(self._wake_s * self.baud / self.bits_per_byte)
 
     def _take(self, frame: bytes | Signal) -> None:
         if frame is Signal.NACK:

@@ -15,7 +15,7 @@ from gateway.sim.host import PtyHost
 from gateway.sim.readers import make_reader
 from gateway.sim.tags import make_tag
 from gateway.tags.model import Access, Family
-from tests.support.pn532 import failure, settings
+from tests.support.pn532 import Loopback, failure, settings
 
 
 @pytest.fixture
@@ -46,6 +46,15 @@ def uids(driver):
 def reach(driver, virtual):
     sighting = next(tag for tag in driver.inventory().tags if tag.uid == virtual.uid)
     return closing(driver.open_tag(sighting, Access()))
+
+
+@pytest.mark.parametrize(
+    "baud", [9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000]
+)
+@pytest.mark.parametrize("first", ["recognise", "connect"])
+def test_a_chip_that_takes_2_ms_to_wake_hears_the_first_command(baud, first):
+    port = Loopback(make_reader("pn532", Field(), baud=baud, wake_ms=2))
+    assert getattr(pn532.Pn532(port, settings(baud=baud)), first)()
 
 
 def test_uids_of_each_length_are_found_in_every_poll(host, driver):

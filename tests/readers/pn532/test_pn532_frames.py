@@ -16,7 +16,7 @@ from tests.support.pn532 import settings
 from tests.support.transcript import Transcript, received, sent
 
 ACK = "00 00 FF 00 FF 00 "
-WAKE_UP = "55 55" + " 00" * 14 + " "
+WAKE_UP = "55 55" + " 00" * 47 + " "
 ASK_VERSION, VERSION = "00 00 FF 02 FE D4 02 2A 00", "00 00 FF 06 FA D5 03 32 01 06 07 E8 00"
 CONFIGURED = "00 00 FF 02 FE D5 33 F8 00"
 POLL = "00 00 FF 04 FC D4 4A 02 00 E0 00"
