@@ -21,6 +21,7 @@ from gateway.tags.model import Access, Family, Key
 Baud = Annotated[Integer, Field(ge=50, le=4_000_000)]
 Milliseconds = Annotated[Natural, Field(le=60_000)]
 ByteOrder = Annotated[Literal["msb", "lsb"], AS_WORD]
+Subcarriers = Annotated[Integer, Field(ge=1, le=2)]  # of an ISO 15693 answer
 ClassicKey = Annotated[SecretHex, Field(min_length=6, max_length=6)]
 Families = Annotated[tuple[Annotated[Family, AS_WORD], ...], Field(min_length=1), AS_LIST]
 

@@ -45,7 +45,7 @@ class Gis(Driver[GisSettings]):
         self.wire = channel.wire
         self.antenna = Antenna(channel)
         self.pins = Pins(channel, self.state, settings)
-        self.iso15693 = GisIso15693(channel, settings.high_rate)
+        self.iso15693 = GisIso15693(channel, settings.high_rate, settings.subcarriers)
         self.type_a = GisTypeA(channel, self.antenna, settings.reverse_keys)
         channel.before_request = self.pins.end_pulses
         self._offered: tuple[Family, ...] = ()

@@ -18,8 +18,9 @@ _REFUSED = (Status.BAD_LENGTH, *LACKING)
 
 
 class GisIso15693(AirLink):
-    def __init__(self, channel: Channel, high_rate: bool) -> None:
-        super().__init__(TWO_SUBCARRIERS | (HIGH_RATE if high_rate else 0))
+    def __init__(self, channel: Channel, high_rate: bool, subcarriers: int) -> None:
+        rate = HIGH_RATE if high_rate else 0
+        super().__init__(rate | (TWO_SUBCARRIERS if subcarriers == 2 else 0))
         self._channel = channel
         self._was_empty = False
         self._refuses_one_slot = False

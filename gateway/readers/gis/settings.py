@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from gateway.basics.values import AS_WORD, Byte, Flag, Integer, Natural
-from gateway.readers.settings import Baud, ClassicSettings
+from gateway.readers.settings import Baud, ClassicSettings, Subcarriers
 
 CARD_SPEEDS = (106, 212, 424, 848)  # kbit/s
 
@@ -23,6 +23,7 @@ class GisSettings(ClassicSettings):
     inputs: Annotated[Natural, Field(le=8)] = 0
     afi: Byte | None = None
     high_rate: Flag = False
+    subcarriers: Subcarriers = 2
     card_kbps: Annotated[Integer, AfterValidator(_check_speed)] = 106
     reverse_keys: Flag | None = None  # given either way, it says that the order was tried
     configure: Flag = False

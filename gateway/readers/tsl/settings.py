@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gateway.basics.values import AS_WORD, Byte, Flag, Integer, Natural
-from gateway.readers.settings import Baud, ByteOrder, ReaderSettings
+from gateway.basics.values import AS_WORD, Byte, Flag, Natural
+from gateway.readers.settings import Baud, ByteOrder, ReaderSettings, Subcarriers
 
 PowerSave = Annotated[Literal["auto", "on", "off"], AS_WORD]
 LfTuning = Annotated[Natural, Field(le=15)]
@@ -14,7 +14,7 @@ LfTuning = Annotated[Natural, Field(le=15)]
 class TslSettings(ReaderSettings):
     baud: Baud = 57600
     afi: Byte | None = None
-    subcarriers: Annotated[Integer, Field(ge=1, le=2)] = 2
+    subcarriers: Subcarriers = 2
 
 
 class PukSettings(TslSettings):

@@ -18,7 +18,7 @@ from gateway.sim.readers.tsl.base import (
 )
 from gateway.sim.tags import iso15693, picotag, tagit
 
-_OPTION, _FAST, _AFI, _ADDRESS, _SELECT = 0x01, 0x02, 0x20, 0x40, 0x80
+_OPTION, _FAST, _ONE_SUBCARRIER, _AFI, _ADDRESS, _SELECT = 0x01, 0x02, 0x04, 0x20, 0x40, 0x80
 _ISO_COMMANDS = {0x01, 0x02, *range(0x20, 0x2D)}
 _ISO_CHANGES = {0x21, 0x22, 0x24, 0x27, 0x28, 0x29, 0x2A}
 _ISO_WITH_OPTION = _ISO_CHANGES | {0x20, 0x23}
@@ -33,6 +33,7 @@ def iso15693_command(reader: TslReader, request: Request) -> bytes:
         raise Failure(BAD_OPTIONS)
     reader.need_carrier(HF)
     flags = iso15693.HIGH_RATE if options & _FAST else 0
+    flags |= 0 if options & _ONE_SUBCARRIER else iso15693.TWO_SUBCARRIERS
     if command == 0x01:
         return _inventory(reader, flags, bool(options & _AFI), parameters)
     if options & _ADDRESS or command in _ISO_ALWAYS_ADDRESSED:
