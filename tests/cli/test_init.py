@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from gateway.cli.main import main
-from gateway.cli.setup import probing, readers
+from gateway.cli.setup import guessing, listening, probing, readers
 from gateway.config import loading, sources
 from gateway.readers import DRIVERS
 from gateway.sim.field import Field
@@ -51,7 +51,12 @@ class Bench:
     def init(self, *arguments, answers=(), broker=None, env=None):
         address = f"127.0.0.1:{broker or self.broker.port}"
         config = ["--config", self.path] if self.names_path else []
-        words = ["init", *config, "--broker", address, *arguments]
+        words = [
+            "init",
+            *config,
+            *([] if "--add" in arguments else ["--broker", address]),
+            *arguments,
+        ]
         typed = "".join(f"{answer}\n" for answer in answers)
         return CliRunner().invoke(main, list(map(str, words)), typed, env, catch_exceptions=False)
 
@@ -77,13 +82,14 @@ def broker(tmp_path_factory):
 
 
 @pytest.fixture
-def bench(tmp_path, machine, broker):
+def bench(tmp_path, machine, broker, monkeypatch):
+    monkeypatch.setattr(listening, "BOOT_S", 0.1)
     with ExitStack() as cleanup:
         yield Bench(tmp_path, broker, cleanup)
 
 
 def test_every_driver_can_be_found():
-    assert {*probing.ASKED, *(talker.driver for talker in probing.TALKERS)} == set(DRIVERS)
+    assert {*probing.ASKED, *guessing.DRIVERS} == set(DRIVERS)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +133,9 @@ def test_a_reader_on_hidraw(bench, machine):
         ("rdm6300", {}, {}),
         ("rdm6300", {"model": "id12la"}, {"repeats": False}),
         ("rdm6300", {"check": "sum"}, {"checksum": "sum"}),
+        ("rdm6300", {"check_as": "raw"}, {}),
+        ("rdm6300", {"model": "em18"}, {"repeats": False}),
+        ("rdm6300", {"model": "7941e"}, {"repeats": False}),
         ("line", {}, {"format": "hex"}),
         ("line", {"format": "decimal", "baud": 38400}, {"format": "decimal"}),
     ],
@@ -146,11 +155,125 @@ def test_a_reader_that_only_talks_is_known_by_a_tag(bench, monkeypatch, driver, 
 @pytest.mark.parametrize(("answer", "status"), [("y", 0), ("", 1)])
 def test_text_counts_as_an_id_only_if_the_user_says_so(bench, monkeypatch, answer, status):
     monkeypatch.setattr(probing, "ASKED", ())
-    host = bench.reader("line", prefix="Card: ")
+    monkeypatch.setattr(readers, "TAG_PATIENCE_S", 1.5)
+    host = bench.reader("line", prefix="Box/")
     bench.keep_presenting(host, make_tag("em4100", "1C00AB34F6"))
     ran = bench.init("--port", host.link, answers=[answer, "", ""])
-    assert 'It sent "Card: 1C00AB34F6"' in ran.output
+    assert 'It sent "Box/1C00AB34F6"' in ran.output
     assert (ran.exit_code, bench.path.exists()) == (status, status == 0)
+
+
+@pytest.fixture
+def arduino(bench, monkeypatch):
+    """Runs init on a board that restarts when its port is opened, and prints `tap` when asked."""
+    monkeypatch.setattr(probing, "ASKED", ())
+    monkeypatch.setattr(probing, "BURST_S", 0.1)
+    monkeypatch.setattr(readers, "TAG_PATIENCE_S", 1.0)
+    open_port, say = listening.open_port, listening.Dialogue.say
+
+    def run(tap, *arguments, answers=(), **options):
+        host = bench.reader("line", **options)
+        host.check_baud = False
+
+        def open_and_restart(*address):
+            port = open_port(*address)
+            host.reboot()
+            return port
+
+        def say_and_tap(talk, text="", style=""):
+            say(talk, text, style)
+            if "Hold a tag" in text:
+                host.call(lambda: (host.reader.stall(0.3), host.reader.send(tap)))
+
+        monkeypatch.setattr(listening, "open_port", open_and_restart)
+        monkeypatch.setattr(listening.Dialogue, "say", say_and_tap)
+        return bench.init("--port", host.link, *arguments, answers=answers)
+
+    return run
+
+
+def line_settings(bench):
+    table = bench.written["readers"]["line"]
+    return {key: table[key] for key in table.keys() - {"driver", "port", "baud"}}
+
+
+@pytest.mark.parametrize(
+    ("banner", "boot_s", "tap", "expected"),
+    [
+        ("RC522 v2", 0, b"04A1B2C3\r\n", {"format": "hex"}),
+        ("1C00AB34", 0, b"04A1B2C3\r\n", {"format": "hex", "settle_ms": 2000}),
+        ("RC522 v2", 0, b"PART-77\r\n", {"format": "text", "settle_ms": 2000}),
+        ("Scan PICC to see UID", 0.3, b"04A1B2C3\r\n", {"format": "hex"}),
+    ],
+)
+def test_a_boot_message_is_not_the_tag(bench, arduino, banner, boot_s, tap, expected):
+    ran = arduino(tap, "--yes", "--driver", "line", banner=banner, boot_s=boot_s)
+    assert ran.exit_code == 0, ran.output
+    assert line_settings(bench) == expected
+
+
+def test_a_boot_message_alone_is_no_reader(bench, arduino):
+    ran = arduino(b"", "--yes", "--driver", "line", banner="12345678")
+    assert (ran.exit_code, "  12345678\n" in ran.output) == (1, True)
+
+
+def test_of_several_lines_for_a_tap_it_offers_the_uid_with_a_pattern(bench, arduino):
+    tap = b"Card UID: 04 A1 B2 C3\r\nCard SAK: 08\r\nPICC type: MIFARE 1KB\r\n"
+    assert "Is 04-A1-B2-C3 the id of your tag? [Y/n]" in arduino(tap, answers=[""] * 3).output
+    assert line_settings(bench) == {"format": "hex", "pattern": r"Card UID:\s*(.+)"}
+
+
+@pytest.mark.parametrize(
+    ("tap", "answer", "expected", "scans"),
+    [
+        (b"\n0415146203\r", "", "hex", 2),
+        (b"0415146203\r\n", "", "text", 2),
+        (b"0415146203\r\n", "y", "hex", 2),
+        (b"0415146203\r\n", "no", "decimal", 1),
+        (b"0008844356\r\n", "", "decimal", 1),
+    ],
+)
+def test_it_asks_whether_ten_digits_are_hex(bench, arduino, tap, answer, expected, scans):
+    assert "Does this reader print hex" in arduino(tap, answers=[answer, "", ""]).output
+    settings = line_settings(bench)
+    assert settings["format"] == expected
+    assert len(guessing.read(b"\n0415146203\rREADY\r\n0415146D03\r", settings)) == scans
+
+
+@pytest.mark.parametrize(
+    ("tap", "shown", "advice"),
+    [
+        (b"Hello\r\nAccess granted\r\n", "  Hello\n  Access granted\n", "pattern"),
+        (b"\xaa\xbb\x06\x1b\x01", "  AA BB 06 1B 01\n", "no driver understands them"),
+    ],
+)
+def test_it_shows_bytes_that_it_does_not_understand(arduino, tap, shown, advice):
+    said = arduino(tap, "--yes").output
+    assert (shown in said, advice in said, "cable" in said) == (True, True, False), said
+
+
+def test_add_keeps_the_file_and_leaves_its_ports_alone(bench):
+    old, new = bench.reader("puk"), bench.reader("puk")
+    (bench.folder / "alias").symlink_to(old.link)
+    before = f'# Mine\n[readers.puk]  # hall\ndriver = "puk"\nport = "{bench.folder}/alias"\n'
+    bench.path.write_text(before)
+    ran = bench.init("--add", "--yes", "--driver", "puk", "--port", old.link, "--port", new.link)
+    assert (ran.exit_code, old.received()) == (0, b""), ran.output
+    assert ran.output.endswith(f" reload --config {bench.path}\n")
+    assert (after := bench.path.read_text()).startswith(before)
+    assert bench.written["readers"]["puk_2"]["port"] == str(new.link)
+    ran = bench.init("--add", "--yes", "--port", new.link)
+    assert (ran.exit_code, "no new port" in ran.output, bench.path.read_text()) == (1, True, after)
+
+
+def test_add_needs_a_valid_file_and_says_so_before_any_query(bench):
+    host = bench.reader("puk")
+    add = ["--add", "--yes", "--port", host.link]
+    assert "there is no such file" in bench.init(*add).output
+    bench.path.write_text("[mqqt]\n")
+    assert "there is no such table" in bench.init(*add).output
+    assert "takes no --broker" in bench.init(*add, "--force").output
+    assert (host.received(), bench.path.read_text()) == (b"", "[mqqt]\n")
 
 
 def test_it_asks_before_it_touches_a_port_and_the_result_runs(bench, machine):

@@ -61,6 +61,8 @@ def candidate_for(address: str) -> Candidate:
 
 
 def same_port(one: str, other: str) -> bool:
+    if "://" in one or "://" in other:  # a serial server's port, by whichever protocol
+        return one.partition("://")[2].lower() == other.partition("://")[2].lower()
     return os.path.realpath(one) == os.path.realpath(other)
 
 

@@ -4,41 +4,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any
 
 from gateway.basics.errors import ReaderError
-from gateway.ports.base import Port, Waker
+from gateway.ports.base import Port
 from gateway.ports.device import is_bluetooth
 from gateway.ports.opening import is_hidraw, open_port
 from gateway.readers import load_driver
 from gateway.readers.driver import Driver
 from gateway.readers.settings import ReaderSettings
-from gateway.tags.model import Sighting
 
 # The TM-001 goes first. It has no receive time-out, so another protocol's bytes could leave it
 # inside a frame; its own query is plain text, without the start byte of any other protocol.
 # The others check a sum before they act, and drop an unfinished frame after a silence.
 ASKED = ("tm001", "pn532", "puk", "ppt8800", "gis", "skyetek")
 ASKED_OVER_HID = ("skyetek",)
-
-
-class Talker(NamedTuple):
-    driver: str
-    settings: Mapping[str, object]
-    sign: bytes = b""  # must be among what it sent
-
-
-# The first that reads an id wins, so the strictest come first.
-TALKERS = (
-    Talker("rdm6300", {"repeats": False}, sign=b"\r\n\x03"),
-    Talker("rdm6300", {}),
-    Talker("rdm6300", {"checksum": "sum"}),
-    Talker("line", {"format": "decimal"}),
-    Talker("line", {"format": "hex"}),
-    Talker("line", {"format": "text"}),
-)
-TALKER_BAUDS = (9600, 19200, 38400, 57600, 115200, 4800, 2400)
 BURST_S = 0.5  # how long to go on listening after the first byte
+QUIET_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -101,29 +83,19 @@ def ask_over_bluetooth(address: str, drivers: Sequence[str]) -> Finding | None:
 
 
 def overhear(port: Port, patience_s: float) -> bytes:
-    """What a reader sends when it is shown a tag. Nothing is sent to it."""
+    """What a reader sends at one go, as when it is shown a tag. Nothing is sent to it."""
     heard, until = b"", monotonic() + patience_s
     while (left := until - monotonic()) > 0:
         if (data := port.read(left)) and not heard:
             until = monotonic() + BURST_S
         heard += data
+    # Stop between lines, since the rest of a cut line could pass for an id of its own.
+    until = monotonic() + BURST_S
+    while heard and heard[-1] not in b"\r\n\x03" and (data := port.read(QUIET_S)):
+        heard += data
+        if monotonic() > until:
+            break
     return heard
-
-
-def make_sense(heard: bytes, address: str, baud: int, drivers: Sequence[str]) -> Finding | None:
-    for driver, settings, sign in TALKERS:
-        if driver not in drivers or sign not in heard:
-            continue
-        # The line end tells the driver that it has not started inside a line.
-        listener = _driver_on(_Playback(b"\r\n" + heard), address, driver, settings)
-        model = listener.connect().model or ""
-        with closing(Waker()) as waker:
-            tags = [r for r in listener.listen(monotonic(), waker) if isinstance(r, Sighting)]
-        # Noise at a wrong rate holds a printable stretch now and then.
-        if tags and (tags[-1].uid or heard.isascii()):
-            rate = baud if has_baud(address) else None
-            return Finding(driver, rate, model, settings, tags[-1].plain_id)
-    return None
 
 
 def _driver_on(port: Port, address: str, name: str, more: Mapping[str, object]) -> Driver[Any]:
@@ -132,18 +104,3 @@ def _driver_on(port: Port, address: str, name: str, more: Mapping[str, object]) 
         {"driver": name, "port": address, **more}
     )
     return driver(port, settings)
-
-
-class _Playback(Port):
-    def __init__(self, data: bytes) -> None:
-        self._data = data
-
-    def read(self, timeout: float, waker: Waker | None = None) -> bytes:
-        data, self._data = self._data, b""
-        return data
-
-    def write(self, data: bytes) -> None:
-        return
-
-    def close(self) -> None:
-        return

@@ -1,7 +1,6 @@
 """The conversation about ports and readers."""
 
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import click
@@ -9,14 +8,17 @@ from rich.text import Text
 
 from gateway.basics.errors import PortError
 from gateway.basics.text import printable
-from gateway.cli.setup import listing, probing
+from gateway.cli.setup import guessing, listing, probing
 from gateway.cli.setup.dialogue import Dialogue, as_name
+from gateway.cli.setup.listening import Listener
 from gateway.cli.setup.listing import Candidate
 from gateway.cli.setup.probing import Finding
 from gateway.ports.device import BLUETOOTH_HINT
-from gateway.ports.opening import is_hidraw, open_port
+from gateway.ports.opening import is_hidraw
 
 TAG_PATIENCE_S = 15.0
+MOST_BYTES_SHOWN = 48
+MOST_LINES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -25,22 +27,29 @@ class Found:
     finding: Finding
 
 
-def find_readers(talk: Dialogue, named: Sequence[str], drivers: Sequence[str]) -> dict[str, Found]:
-    """By name. Naming a port is consent to query it; nothing else is, without a question."""
+def find_readers(
+    talk: Dialogue, named: Sequence[str], drivers: Sequence[str], known: Mapping[str, str]
+) -> dict[str, Found]:
+    """By name. Naming a port is consent to query it; nothing else is, without a question.
+
+    `known` has the ports of the readers that are set up already, by name. Those are left alone.
+    """
     ports = _without_repeats(named) if named else _offer_ports(talk)
+    ports = [port for port in ports if not _is_known(talk, port, known)]
+    if not ports:
+        raise click.ClickException("there is no new port, so nothing was written.")
     readers: dict[str, Found] = {}
     for port in ports:
         talk.say()
         if not named and not talk.confirm(f"Send queries to {port.device}?", default=False):
             continue
         try:
-            finding = _query(talk, port, drivers) or _listen(talk, port, drivers)
-            trouble = "" if finding else _nothing_found(port, drivers)
+            finding, trouble = _identify(talk, port, drivers)
         except PortError as error:
             finding, trouble = None, str(error).strip()
         if finding:
             _report(talk, port, finding)
-            readers[_choose_name(talk, finding, readers)] = Found(port, finding)
+            readers[_choose_name(talk, finding, {*known, *readers})] = Found(port, finding)
         elif talk.unattended:
             raise click.ClickException(f"{printable(trouble)} Nothing was written.")
         else:
@@ -48,6 +57,14 @@ def find_readers(talk: Dialogue, named: Sequence[str], drivers: Sequence[str]) -
     if not readers:
         raise click.ClickException("no reader was found, so nothing was written.")
     return readers
+
+
+def _is_known(talk: Dialogue, port: Candidate, known: Mapping[str, str]) -> bool:
+    for name, address in known.items():
+        if listing.same_port(port.device, address):
+            talk.say(f"Skipping {port.device}: the reader {name} has it.")
+            return True
+    return False
 
 
 def _without_repeats(named: Sequence[str]) -> list[Candidate]:
@@ -88,23 +105,35 @@ def _query(talk: Dialogue, port: Candidate, drivers: Sequence[str]) -> Finding |
     return None
 
 
-def _listen(talk: Dialogue, port: Candidate, drivers: Sequence[str]) -> Finding | None:
-    if is_hidraw(port.device) or not any(talker.driver in drivers for talker in probing.TALKERS):
-        return None
-    request = "Nothing answered, but some readers only talk. Hold a tag to it now"
-    for baud in probing.TALKER_BAUDS[: None if probing.has_baud(port.device) else 1]:
-        with closing(open_port(port.device, baud)) as opened:
-            talk.say(f"{request} (listening for {TAG_PATIENCE_S:g} s at {baud} baud).")
-            heard = probing.overhear(opened, TAG_PATIENCE_S)
-        if not heard:
-            return None
-        if finding := probing.make_sense(heard, port.device, baud, drivers):
-            # Any device that prints text would pass for such a reader.
-            certain = finding.settings.get("format") != "text" or list(drivers) == [finding.driver]
-            question = f'It sent "{printable(finding.tag, 60)}". Is that the id of your tag?'
-            return finding if certain or talk.confirm(question, default=False) else None
-        request = "That was unreadable. Take the tag away, and hold it there again"
-    return None
+def _identify(
+    talk: Dialogue, port: Candidate, drivers: Sequence[str]
+) -> tuple[Finding | None, str]:
+    """The reader, or else what to tell the user. Raises PortError."""
+    if finding := _query(talk, port, drivers):
+        return finding, ""
+    listener = Listener(talk, port.device, drivers)
+    if not is_hidraw(port.device) and set(drivers) & set(guessing.DRIVERS):
+        finding = listener.find(TAG_PATIENCE_S)
+    if finding or not listener.heard:
+        return finding, _nothing_found(port, drivers)
+    return None, _show_unknown(talk, port, listener.heard, listener.heard_baud)
+
+
+def _show_unknown(talk: Dialogue, port: Candidate, heard: bytes, baud: int) -> str:
+    """Shows the bytes, and returns the advice that fits them."""
+    talk.say(f"At {baud} baud it sent:" if probing.has_baud(port.device) else "It sent:")
+    if not guessing.is_text(heard):
+        talk.say(f"  {printable(heard.hex(' ').upper(), 3 * MOST_BYTES_SHOWN)}")
+        return (
+            f"Bytes came from {port.device}, but no driver understands them. The reader may have "
+            "another protocol, or an unusual baud rate; see docs/readers.md."
+        )
+    for line in [line for line in heard.splitlines() if line.strip()][:MOST_LINES_SHOWN]:
+        talk.say(f"  {printable(line.decode(errors='replace'), 100)}")
+    return (
+        f"No tag's id was found in the text from {port.device}. If it has one, write the reader's "
+        'table by hand, with driver = "line" and a pattern for the id; see docs/readers/line.md.'
+    )
 
 
 def _nothing_found(port: Candidate, drivers: Sequence[str]) -> str:
@@ -123,11 +152,13 @@ def _report(talk: Dialogue, port: Candidate, finding: Finding) -> None:
     if finding.tag:
         spelling = f" as {finding.settings['format']}" if "format" in finding.settings else ""
         talk.say(f"It read {finding.tag}{spelling}.")
+    if finding.driver == "rdm6300" and finding.settings.get("repeats") is False:
+        talk.say("It sends a fob only once, so it cannot report when one is taken away.")
     if port.by_socket:
         talk.say("Its adapter has no name of its own, so keep it in the same USB socket.")
 
 
-def _choose_name(talk: Dialogue, finding: Finding, taken: dict[str, Found]) -> str:
+def _choose_name(talk: Dialogue, finding: Finding, taken: Collection[str]) -> str:
     def unused(text: str) -> str:
         if (name := as_name(text)) in taken:
             raise click.BadParameter("another reader has this name.")

@@ -38,12 +38,16 @@ def compose(gateway_id: str, mqtt: Table, readers: Mapping[str, Found]) -> str:
         "",
         "[homeassistant]",
         _commented("# enabled = true", "announce the readers to Home Assistant"),
-        *(line for name, found in readers.items() for line in _reader(name, found)),
+        reader_tables(readers),
         "",
         _commented("[tags]", "names for tags, by UID"),
         '# "E00401000752EEC5" = "Blue fob"',
     ]
     return "\n".join(lines) + "\n"
+
+
+def reader_tables(readers: Mapping[str, Found]) -> str:
+    return "\n".join(line for name, found in readers.items() for line in _reader(name, found))
 
 
 def _reader(name: str, found: Found) -> list[str]:
