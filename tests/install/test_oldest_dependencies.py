@@ -18,8 +18,9 @@ def install_with_oldest_dependencies(venv):
     wanted = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
     oldest = [re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in wanted]
     assert all("==" in requirement for requirement in oldest)
-    subprocess.run([sys.executable, "-m", "venv", venv], check=True)
-    subprocess.run([venv / "bin/pip", "install", "--quiet", PROJECT, *oldest], check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
+    subprocess.run([*pip, "install", "--quiet", PROJECT, *oldest], check=True)
     return venv / "bin/python"
 
 
