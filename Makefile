@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Most tests wait on other processes, so more workers than cores pay off.
-JOBS ?= 4
+# A test spends most of its time waiting, so it takes about twelve workers to fill two cores.
+JOBS ?= 12
 NEEDS := sh .ci/install-missing
 
 .PHONY: install uninstall demo test test-ha lint bench chaos fuzz clean
@@ -10,9 +10,13 @@ NEEDS := sh .ci/install-missing
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
 
+# The first run only compiles the tests, which each worker would otherwise do for itself. The
+# second reports any error. It hands out the tests one by one, so that the workers end together.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: $(VENV)/.test
 	$(NEEDS) test
-	$(BIN)/pytest -q -n $(JOBS) $(ARGS)
+	$(BIN)/pytest --collect-only $(ARGS) >/dev/null 2>&1 || true
+	$(BIN)/pytest -q -n $(JOBS) --maxschedchunk=1 $(ARGS)
 
 # HA_PYTHON names a Python that has Home Assistant. Without it, .venv-ha is built.
 test-ha: $(VENV)/.test $(if $(HA_PYTHON),,.venv-ha/.built)

@@ -26,6 +26,19 @@ def is_in(test, *folders):
     return test.path.relative_to(Path(__file__).parent).parts[0] in folders
 
 
+def pytest_collection_modifyitems(items):
+    """Starts the long tests first, so that no worker is still at one when the others are done.
+
+    A long test is one with a time limit of its own. Each worker is first given two tests that
+    follow each other, so every second place is left to a short one.
+    """
+    limited = (item for item in items if item.get_closest_marker("timeout"))
+    long = [item for item in limited if not is_in(item, "homeassistant")]  # those all have one
+    for place, item in enumerate(long):
+        items.remove(item)
+        items.insert(2 * place, item)
+
+
 @pytest.fixture(autouse=True)
 def _own_uids(request, monkeypatch):
     """A test gets the same fresh UIDs whatever ran before it, so that a failure can be repeated."""
