@@ -13,7 +13,9 @@ from click.testing import CliRunner
 from gateway.cli.main import main
 from gateway.readers import DRIVERS, load_natives
 from tests.release.pins import as_set
-from tests.support.process import to_toml
+from tests.support.forking import run_forked
+from tests.support.process import COMMAND, environment, to_toml
+from tests.support.waiting import PATIENCE_S
 
 BLUEPRINTS = Path(__file__).parents[2] / "config" / "blueprints"
 # Without these, some defaults would differ from one machine to the next.
@@ -25,19 +27,17 @@ ENVIRONMENT = {
 }
 
 
-def command_output(*arguments, env=None):
-    """In this process, since hundreds of calls are made."""
-    with patch.object(socket, "gethostname", return_value="Raspberry-Pi.local"):
-        result = CliRunner().invoke(
-            main, list(map(str, arguments)), env=ENVIRONMENT | (env or {}), catch_exceptions=False
-        )
-    return result.exit_code, result.output
-
-
 def settings_in(path, env=None):
-    """What `check` says that a file means. A file that it refuses gives its message."""
-    status, output = command_output("check", "--config", path, env=env)
-    return tomllib.loads(output.replace(str(path.parent), "<folder>")) if status == 0 else output
+    """What `check` says that a file means, or its message if it refuses the file.
+
+    It runs in this process, since it is called hundreds of times.
+    """
+    arguments, env = ["check", "--config", str(path)], ENVIRONMENT | (env or {})
+    with patch.object(socket, "gethostname", return_value="Raspberry-Pi.local"):
+        result = CliRunner().invoke(main, arguments, env=env, catch_exceptions=False)
+    if result.exit_code:
+        return result.output
+    return tomllib.loads(result.stdout.replace(str(path.parent), "<folder>"))
 
 
 def settings_of(folder, tables, env=None):
@@ -62,10 +62,10 @@ def meaning_of(folder, base, table, setting):
 
 def command_line():
     """Each command's arguments, and for each flag whether it takes a value."""
-    listed = command_output("--help")[1].partition("Commands:")[2]
+    listed = _help_of().partition("Commands:")[2]
     found = {}
     for command in ("", *re.findall(r"(?m)^  (\w+)", listed)):
-        text = command_output(*command.split(), "--help")[1]
+        text = _help_of(*command.split())
         flags = {}
         for line in re.findall(r"(?m)^  (-\S.*?)(?:  |$)", text.partition("Options:")[2]):
             takes = "nothing" if line.split()[-1].startswith("-") else "a value"
@@ -76,6 +76,11 @@ def command_line():
             "required arguments": [name for name in arguments if not name.startswith("[")],
         }
     return found
+
+
+def _help_of(*command):
+    """In a process of its own, since click remembers how another test has called a command."""
+    return run_forked([COMMAND, *command, "--help"], environment(), PATIENCE_S).stdout
 
 
 def choices_in(schema, definitions):
