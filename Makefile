@@ -16,7 +16,7 @@ test: export PYTHONDONTWRITEBYTECODE :=
 test: $(VENV)/.test
 	$(NEEDS) test
 	$(BIN)/pytest --collect-only $(ARGS) >/dev/null 2>&1 || true
-	$(BIN)/pytest -q -n $(JOBS) --maxschedchunk=1 $(ARGS)
+	$(BIN)/pytest -q -n $(JOBS) --dist loadgroup $(ARGS)
 
 # HA_PYTHON names a Python that has Home Assistant. Without it, .venv-ha is built.
 test-ha: $(VENV)/.test $(if $(HA_PYTHON),,.venv-ha/.built)

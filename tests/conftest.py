@@ -17,26 +17,24 @@ settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("tests.support")
 
-# These folders test how the service starts and ends, or stand for a user's whole run. So their
-# rigs start the installed command, and the others fork it (see support/forking.py).
+# These folders test how the service starts and ends, or stand for a user's whole run. So they
+# start the installed command, and the others fork it (see support/forking.py).
 FRESH_INTERPRETER = ("homeassistant", "install", "release", "service")
+# Fixtures that start a process for a whole module. One worker gets all the tests that use one.
+SHARED_PROCESSES = {"demo", "door"}
 
 
 def is_in(test, *folders):
     return test.path.relative_to(Path(__file__).parent).parts[0] in folders
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
-    """Starts the long tests first, so that no worker is still at one when the others are done.
-
-    A long test is one with a time limit of its own. Each worker is first given two tests that
-    follow each other, so every second place is left to a short one.
-    """
-    limited = (item for item in items if item.get_closest_marker("timeout"))
-    long = [item for item in limited if not is_in(item, "homeassistant")]  # those all have one
-    for place, item in enumerate(long):
-        items.remove(item)
-        items.insert(2 * place, item)
+    for item in items:
+        if SHARED_PROCESSES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    # A test with a time limit of its own is long. It starts first, so that it does not end last.
+    items.sort(key=lambda item: not item.get_closest_marker("timeout"))
 
 
 @pytest.fixture(autouse=True)
@@ -46,10 +44,16 @@ def _own_uids(request, monkeypatch):
     monkeypatch.setattr("gateway.sim.virtual_tag._serials", itertools.count(first))
 
 
+@pytest.fixture(autouse=True)
+def _forking(request, monkeypatch):
+    may_fork = not is_in(request.node, *FRESH_INTERPRETER)
+    monkeypatch.setattr("tests.support.process.MAY_FORK", may_fork)
+
+
 @pytest.fixture
-def rig(tmp_path, request):
+def rig(tmp_path):
     from tests.support.rig import Rig
 
-    rig = Rig(tmp_path, forked=not is_in(request.node, *FRESH_INTERPRETER))
+    rig = Rig(tmp_path)
     yield rig
     rig.close()

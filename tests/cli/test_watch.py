@@ -23,6 +23,7 @@ def test_piped_it_prints_a_plain_line_for_each_thing_that_happens(rig):
     rig.config["tags"] = {UID: "Blue fob"}
     reader = rig.run("puk")
     resting = reader.present()
+    reader.wait(lambda: reader.latest("tags")["count"])  # which follows the event a little later
     watch = watching(rig)
     expect(watch, r"door +online +HF Bluetooth PUK")
     expect(watch, rf"door +in the field +{uid_of(resting)}")

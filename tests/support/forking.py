@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import tempfile
 from contextlib import chdir, suppress
 from multiprocessing import forkserver
 from pathlib import Path
@@ -16,15 +17,15 @@ PROJECT = Path(__file__).parents[2]
 
 
 class ForkedCommand:
-    """The part of `subprocess.Popen` that the tests use. Both output streams go to `log`."""
+    """The part of `subprocess.Popen` that the tests use. `stdout` and `stderr` are paths."""
 
-    def __init__(self, command, log, env):
+    def __init__(self, command, stdout, stderr, env):
         forkserver.set_forkserver_preload(["tests.support.preloaded"])
         with chdir(PROJECT):  # the server finds that module only through its working folder
             forkserver.ensure_running()
         self.args = command
         context = multiprocessing.get_context("forkserver")
-        self._process = context.Process(target=_run, args=(command, str(log), env))
+        self._process = context.Process(target=_run, args=(command, stdout, stderr, env))
         self._process.start()
         self.pid = self._process.pid
 
@@ -53,10 +54,23 @@ class ForkedCommand:
         self._process.kill()
 
 
-def _run(command, log, env):
-    with open(log, "ab") as output:
-        os.dup2(output.fileno(), 1)
-        os.dup2(output.fileno(), 2)
+def run_forked(command, env, timeout):
+    """As `subprocess.run` with `capture_output` and `text`."""
+    with tempfile.TemporaryDirectory() as folder:
+        streams = Path(folder, "stdout"), Path(folder, "stderr")
+        process = ForkedCommand(command, *streams, env)
+        try:
+            status = process.wait(timeout)
+        finally:
+            process.kill()
+            process.wait()
+        return subprocess.CompletedProcess(command, status, *map(Path.read_text, streams))
+
+
+def _run(command, stdout, stderr, env):
+    for descriptor, path in ((1, stdout), (2, stderr)):
+        with open(path, "ab") as output:
+            os.dup2(output.fileno(), descriptor)
     os.environ.clear()
     os.environ.update(env)
     sys.argv = command

@@ -7,10 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support.forking import ForkedCommand
+from tests.support.forking import ForkedCommand, run_forked
 from tests.support.waiting import PATIENCE_S, wait_until
 
 COMMAND = str(Path(sys.executable).with_name("rfid-gateway"))
+# conftest.py sets this for each test that may fork the command to spare it the imports. Only a
+# plain start is forked, since a wrapper or a variable may be meant for the interpreter itself.
+MAY_FORK = False
 
 
 def environment(**extra):
@@ -26,8 +29,11 @@ def unit_environment():
 
 
 def run_cli(*arguments, env=None, **options):
+    command = [COMMAND, *map(str, arguments)]
+    if MAY_FORK and not (env or options):
+        return run_forked(command, environment(), 2 * PATIENCE_S)
     return subprocess.run(
-        [COMMAND, *map(str, arguments)],
+        command,
         capture_output=True,
         text=True,
         timeout=2 * PATIENCE_S,
@@ -45,19 +51,13 @@ def to_toml(tables, path=()):
 
 
 class Process:
-    """A running command, with both of its output streams in one file.
+    """A running command, with both of its output streams in one file."""
 
-    `forked` spares it the imports. That is done only for a plain start, since a wrapper or a
-    variable in `env` may be meant for the interpreter itself.
-    """
-
-    def __init__(
-        self, log, *arguments, env=None, wrapper=(), stdin=subprocess.DEVNULL, forked=False
-    ):
+    def __init__(self, log, *arguments, env=None, wrapper=(), stdin=subprocess.DEVNULL):
         self._log = log
         with log.open("w") as output:
-            if forked and not (env or wrapper) and stdin == subprocess.DEVNULL:
-                self.popen = ForkedCommand([COMMAND, *map(str, arguments)], log, environment())
+            if MAY_FORK and not (env or wrapper) and stdin == subprocess.DEVNULL:
+                self.popen = ForkedCommand([COMMAND, *map(str, arguments)], log, log, environment())
                 return
             self.popen = subprocess.Popen(
                 [*wrapper, COMMAND, *map(str, arguments)],

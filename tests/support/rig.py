@@ -29,8 +29,7 @@ def code_of(result):
 class Rig:
     """Add readers, change `config`, then `start`. The `rig` fixture closes it."""
 
-    def __init__(self, folder, gateway="hall", broker=None, forked=False):
-        self.forked = forked  # see Process
+    def __init__(self, folder, gateway="hall", broker=None):
         self.folder = folder
         self.root = f"rfid/{gateway}"
         self.cleanup = ExitStack()
@@ -77,7 +76,6 @@ class Rig:
         """With `wait`, returns once this process has said that all its readers are online."""
         mark = len(self.mqtt.heard)
         log = self.config_path.with_suffix(f".{len(self._processes)}.log")
-        options.setdefault("forked", self.forked)
         self.process = Process(log, "run", "--config", self.write_config(), *arguments, **options)
         self._processes.append(self.cleanup.enter_context(self.process))
         if wait:
