@@ -131,7 +131,9 @@ def test_a_long_read_shows_progress_and_names_one_tag_in_every_chunk(rig):
 
 def test_a_tag_that_leaves_during_a_long_read_is_an_error(rig):
     reader, send = prepare(rig, False, ndef=False)
-    tag = reader.present("mb89r118")
+    tag = make_tag("mb89r118")
+    tag.subcarriers = 2  # what the PUK asks for by default
+    reader.present(tag)
     tag.leave_after_exchanges = 70
     ran = run_cli(*send, "read")
     assert ran.returncode == 1
