@@ -1,3 +1,4 @@
+import gc
 import itertools
 import zlib
 from pathlib import Path
@@ -35,6 +36,11 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
     # A test with a time limit of its own is long. It starts first, so that it does not end last.
     items.sort(key=lambda item: not item.get_closest_marker("timeout"))
+
+
+def pytest_collection_finish():
+    """The thousands of collected tests never become garbage, so the collector can skip them."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
