@@ -1,137 +1,212 @@
-"""Builds the parts, runs them, and stops them."""
+"""Builds the hub and its extensions, runs them, reloads them and stops them."""
 
-import threading
-from collections.abc import Callable, Sequence
-from functools import partial
-from time import monotonic
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import structlog
 
 from gateway import __version__
-from gateway.basics.supervisor import Supervisor
+from gateway.basics.clock import Clock
+from gateway.basics.errors import Code, CommandError, ConfigError
+from gateway.basics.folder_lock import locked_folder
+from gateway.basics.logs import set_up_logging
+from gateway.basics.supervisor import Supervisor, mark_health
+from gateway.basics.tasks import in_thread, post, spawn
+from gateway.config import loading
+from gateway.config.changes import describe_changes, split_off_fixed
 from gateway.config.settings import Settings
-from gateway.mqtt.homeassistant.discovery import Discovery
-from gateway.mqtt.link import Link
-from gateway.mqtt.outbox import SAVE_AFTER_S, Outbox
-from gateway.mqtt.publisher import Publisher
-from gateway.mqtt.router import Router
-from gateway.mqtt.topics import Topics
-from gateway.ports.base import Port, Waker
-from gateway.station.directory import Directory
-from gateway.station.reports import Audience, Description, Event, ReaderView
-from gateway.station.station import Station
+from gateway.control.extension import Control
+from gateway.core.calls import Call
+from gateway.core.commands import GatewayCommand
+from gateway.core.extension import Extension
+from gateway.core.hub import Hub
+from gateway.core.reader import WrapPort
+from gateway.homeassistant.extension import HomeAssistant
+from gateway.mqtt.extension import Mqtt
+from gateway.station.command import Outcome, Request
 
 log = structlog.get_logger()
 
-TICK_S = 0.3  # with the outbox's own delay, this puts an event on disk within a second
-INFO_S = 2.0
-READERS_STOP_S = 10.0  # how long a write that has begun may take to finish
+HEALTH_S = 2.0
 
 
-class _Everyone:
-    def __init__(self, audiences: Sequence[Audience]) -> None:
-        self._audiences = audiences
+class _Part(NamedTuple):
+    """An extension. `settings` picks its own from all the settings."""
 
-    def on_event(self, reader: str, event: Event) -> None:
-        for audience in self._audiences:
-            audience.on_event(reader, event)
-
-    def on_tags(self, reader: str, tags: tuple[Description, ...]) -> None:
-        for audience in self._audiences:
-            audience.on_tags(reader, tags)
-
-    def on_view(self, reader: str, view: ReaderView) -> None:
-        for audience in self._audiences:
-            audience.on_view(reader, view)
+    name: str
+    build: Callable[[Any], Extension[Any]]
+    settings: Callable[[Settings], object]
+    is_wanted: Callable[[Settings], bool] = lambda _: True
 
 
 class Service:
     def __init__(
-        self, settings: Settings, wrap_port: Callable[[str, Port], Port] = lambda _, port: port
+        self,
+        settings: Settings,
+        config_path: Path | None = None,
+        wrap_port: WrapPort = lambda _, port: port,
+        clock: Clock | None = None,
     ) -> None:
-        self._topics = topics = Topics(settings.mqtt.base_topic, settings.gateway.id)
-        self._stopping = False
-        self._waker = Waker()
-        self._supervisor = Supervisor(settings.gateway.health_file)
-        self._outbox = Outbox(settings.state_dir / "outbox.sqlite3")
-        self._directory = Directory(settings.tags, settings.state_dir / "tag_ids.json")
-        self._link = link = Link(settings.mqtt, topics, self._outbox)
-        self._discovery = Discovery(
-            settings.homeassistant,
-            link,
-            topics,
-            settings.readers,
-            settings.tags,
-            settings.state_dir / "home_assistant.json",
-        )
-        self._publisher = Publisher(link, topics, settings.readers)
-        everyone = _Everyone([self._discovery, self._publisher])  # discovery precedes `online`
-        self._stations = {
-            name: Station(name, reader, self._directory, everyone, partial(wrap_port, name))
-            for name, reader in settings.readers.items()
-        }
-        Router(link, topics, self._stations, self._discovery)
+        """Without `config_path` there is nothing to reload."""
+        self._settings = settings
+        self._config_path = config_path and config_path.absolute()
+        self._wrap_port = wrap_port
+        self._clock = clock or Clock()
+        self._supervisor = Supervisor()
+        self._hub: Hub | None = None
+        self._extensions: dict[str, Extension[Any]] = {}
+        self._runner = asyncio.Runner()
+        self._loop = self._runner.get_loop()
+        self._stopping = asyncio.Event()
+        self._changing = asyncio.Lock()  # held while starting, reloading or stopping
+        self._marking: asyncio.Future[None] | None = None
 
     def stop(self) -> None:
-        """Safe in a signal handler."""
-        self._stopping = True
-        self._waker.wake()
+        """Safe in a signal handler, and from any thread."""
+        if self._hub:
+            self._hub.halt()
+        post(self._loop, self._stopping.set)
+
+    def reload(self) -> None:
+        """Safe in a signal handler. The outcome goes to the log."""
+        post(self._loop, lambda: spawn(self._reload_quietly()))
 
     def run(self) -> bool:
-        """Runs until `stop`, and does all work on the disk. False if a thread died."""
-        log.info(f"rfid-gateway {__version__} publishes under {self._topics.root}")
-        if not self._stations:
+        """Runs until `stop`. False if a thread died. Raises FolderInUse."""
+        with ExitStack() as cleanup:
+            try:
+                cleanup.enter_context(locked_folder(self._settings.state_dir))
+            except OSError as error:
+                log.error(f"cannot use {self._settings.state_dir}: {error.strerror}.")
+            return cleanup.enter_context(self._runner).run(self._run())
+
+    def _parts(self, hub: Hub, mqtt: Mqtt) -> list[_Part]:
+        """They start in this order, and stop in the opposite one."""
+        folder = self._settings.state_dir
+        return [
+            # Before MQTT connects, so that discovery precedes `online`.
+            _Part(
+                "homeassistant",
+                lambda own: HomeAssistant(hub, mqtt, own, folder),
+                lambda settings: settings.homeassistant,
+            ),
+            _Part("mqtt", lambda _: mqtt, lambda settings: settings.mqtt),
+            _Part("control", lambda _: Control(hub, folder, self._config_path), lambda _: None),
+        ]
+
+    async def _run(self) -> bool:
+        settings = self._settings
+        self._hub = hub = Hub(settings.hub, settings.state_dir, self._clock, self._wrap_port)
+        self._mqtt = Mqtt(hub, settings.mqtt, settings.state_dir)
+        hub.commands.add(GatewayCommand("reload", Request, None, self._reload_command))
+        log.info(f"rfid-gateway {__version__} publishes under {self._mqtt.topics.root}")
+        if not hub.readers:
             log.warning("the configuration has no readers")
-        threads = [self._link.thread, *(station.thread for station in self._stations.values())]
-        for thread in threads:
-            thread.start()
-        self._supervisor.ready()
         try:
-            return self._keep_house(threads)
+            async with self._changing:
+                await self._update_extensions(hub)
+                hub.start()
+            self._supervisor.ready()
+            while self._report_health(hub):
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(HEALTH_S):
+                        return await self._stopping.wait()
+            return False
         finally:
-            self._shut_down()
+            await self._shut_down(hub)
 
-    def _keep_house(self, threads: list[threading.Thread]) -> bool:
-        info_due = 0.0
-        while not self._stopping:
-            # An event that comes during the longer wait is on disk no later than any other.
-            self._waker.wait(TICK_S if self._outbox.has_work else TICK_S + SAVE_AFTER_S)
-            self._outbox.sync()
-            self._discovery.keep_house()
-            if monotonic() >= info_due:
-                info_due = monotonic() + INFO_S
-                self._directory.save()
-                self._publisher.publish_info(self._outbox.trouble)
-                self._report_health()
-                if dead := [thread.name for thread in threads if not thread.is_alive()]:
-                    log.critical(f"stopping, because a thread has died: {', '.join(dead)}")
-                    return False
-        return True
+    async def _update_extensions(self, hub: Hub) -> None:
+        """Starts, reconfigures or stops each, to suit the settings in force."""
+        for part in self._parts(hub, self._mqtt):
+            await _contained(part.name, self._update_extension(part))
 
-    def _report_health(self) -> None:
-        stations, connected = self._stations.values(), self._link.connected
-        online = sum(station.view.online for station in stations)
+    async def _update_extension(self, part: _Part) -> None:
+        own = part.settings(self._settings)
+        if not part.is_wanted(self._settings):
+            if part.name in self._extensions:
+                await self._extensions.pop(part.name).stop()
+        elif part.name in self._extensions:
+            await self._extensions[part.name].reconfigure(own)
+        else:
+            extension = part.build(own)
+            await extension.start()
+            self._extensions[part.name] = extension
+
+    async def _reload_quietly(self) -> None:
+        with suppress(CommandError):
+            await self._reload()
+
+    async def _reload_command(self, _call: Call, _request: Request) -> Outcome:
+        return await self._reload()
+
+    async def _reload(self) -> Outcome:
+        async with self._changing:
+            if self._stopping.is_set() or not self._hub:
+                raise CommandError(Code.CANCELLED, "The gateway is stopping.")
+            new, waiting = await self._read_settings()
+            changes = describe_changes(self._settings, new)
+            self._settings = new
+            set_up_logging(new.log)
+            await self._hub.reconfigure(new.hub)
+            await self._update_extensions(self._hub)
+        log.info(f"reloaded: {', '.join(changes) or 'nothing has changed'}")
+        if waiting:
+            log.warning(f"a change to {' and '.join(waiting)} needs a restart")
+        return {"changes": changes, "needs_restart": waiting}
+
+    async def _read_settings(self) -> tuple[Settings, list[str]]:
+        if not (path := self._config_path):
+            raise CommandError(Code.UNSUPPORTED, "This gateway runs without a configuration file.")
+        try:
+            return await in_thread(
+                lambda: split_off_fixed(self._settings, loading.load(path), path)
+            )
+        except ConfigError as error:
+            for problem in error.problems:
+                log.error(f"not reloaded: {problem}")
+            message = f"Nothing has changed. {' '.join(error.problems)}"
+            raise CommandError(Code.BAD_REQUEST, message, {"problems": error.problems}) from None
+
+    def _report_health(self, hub: Hub) -> bool:
+        """False if a thread has died. If the loop hangs, systemd's watchdog hears nothing."""
+        stations = [reader.station for reader in hub.readers.values()]
+        if dead := [station.thread.name for station in stations if station.has_died]:
+            log.critical(f"stopping, because a thread has died: {', '.join(dead)}")
+            return False
+        connected = self._mqtt.link.connection is not None
+        online = sum(reader.view.online for reader in hub.readers.values())
         broker = "connected" if connected else "not connected"
         status = f"{online} of {len(stations)} readers online, broker {broker}"
-        limit = monotonic() - self._supervisor.stall_s
-        loops: list[Link | Station] = [self._link, *stations]
-        if stuck := ", ".join(loop.thread.name for loop in loops if loop.progress_at < limit):
+        limit = self._clock.now() - self._supervisor.stall_s
+        if stuck := ", ".join(each.thread.name for each in stations if each.progress_at < limit):
             status = f"no progress in: {stuck}"
             log.error(status)
-        self._supervisor.report(status, not stuck, connected)
+        self._supervisor.report(status, progressing=not stuck)
+        health_file = self._settings.gateway.health_file
+        if health_file and (self._marking is None or self._marking.done()):
+            self._marking = in_thread(mark_health, health_file, connected and not stuck)
+        return True
 
-    def _shut_down(self) -> None:
+    async def _shut_down(self, hub: Hub) -> None:
         self._supervisor.stopping()
-        for station in self._stations.values():
-            station.stop()
-        deadline = monotonic() + READERS_STOP_S
-        for station in self._stations.values():
-            while station.thread.is_alive() and monotonic() < deadline:
-                station.thread.join(TICK_S)
-                self._outbox.sync()
-        self._outbox.sync(final=not self._link.connected)
-        self._link.stop()
-        self._outbox.sync(final=True)
-        self._directory.save()
-        self._discovery.keep_house(final=True)
+        self._stopping.set()
+        hub.halt()
+        async with self._changing:
+            if self._marking:
+                await self._marking
+            if health_file := self._settings.gateway.health_file:
+                mark_health(health_file, healthy=False)
+            await hub.stop()
+            for name, extension in reversed(self._extensions.items()):
+                await _contained(name, extension.stop())
         log.info("stopped")
+
+
+async def _contained(name: str, work: Awaitable[None]) -> None:
+    try:
+        await work
+    except Exception:
+        log.exception(f"a bug in the extension {name}; the rest goes on")

@@ -63,3 +63,12 @@ def rig(tmp_path):
     rig = Rig(tmp_path)
     yield rig
     rig.close()
+
+
+@pytest.fixture
+def hub_bench(tmp_path):
+    from tests.support.hub import HubBench
+
+    bench = HubBench(tmp_path)
+    yield bench
+    bench.close()

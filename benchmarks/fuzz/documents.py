@@ -7,14 +7,14 @@ from tempfile import TemporaryDirectory
 from benchmarks.fuzz.target import Choices, Target
 from gateway.basics.errors import CommandError
 from gateway.basics.permissions import Permission
+from gateway.basics.text import to_json
 from gateway.basics.values import Fields
-from gateway.mqtt.homeassistant import shorthands
-from gateway.mqtt.requests import LARGEST_REQUEST, parse_request, refuse_nulls
-from gateway.mqtt.topics import to_json
+from gateway.core.requests import LARGEST_REQUEST, parse_request, refuse_nulls
+from gateway.core.results import build_result
+from gateway.homeassistant import shorthands
 from gateway.ports.trace_file import FORMAT, TraceFile
 from gateway.readers import DRIVERS, load_driver, load_natives
 from gateway.station.commands.table import COMMANDS, prepare
-from gateway.station.results import build_result
 
 _NAMES = (*COMMANDS, "native", shorthands.PAUSE, *shorthands.WRITES, "no_such_command")
 _SETTINGS = [

@@ -10,6 +10,7 @@ class Code(StrEnum):
     UNKNOWN_READER = "unknown_reader"
     NOT_ALLOWED = "not_allowed"
     RETAINED = "retained"
+    STALE = "stale"
     BUSY = "busy"
     READER_OFFLINE = "reader_offline"
     UNSUPPORTED = "unsupported"
@@ -28,9 +29,10 @@ class Code(StrEnum):
 class CommandError(Exception):
     """A command failed. The message is a sentence for the person who sent it."""
 
-    def __init__(self, code: Code, message: str) -> None:
+    def __init__(self, code: Code, message: str, adds: dict[str, object] | None = None) -> None:
         super().__init__(message)
         self.code = code
+        self.adds = adds  # more fields for the result
 
 
 class ReaderError(Exception):

@@ -1,16 +1,21 @@
 """Log lines on standard error: for people, for the journal, or as JSON."""
 
+import atexit
+import logging
 import os
-import sys
+import queue
 import threading
-from time import monotonic
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
+from gateway.basics.clock import Clock
 from gateway.basics.text import printable
 from gateway.basics.values import AS_WORD, Fields
+
+log = structlog.get_logger()
 
 _SYSLOG_LEVELS = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
 _COLOURS = {"debug": "2", "warning": "33", "error": "31", "critical": "31"}
@@ -26,14 +31,15 @@ class Throttle:
 
     BURST, WINDOW_S, MOST_LINES = 5, 60.0, 1000
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._lock = threading.Lock()
         self._seen: dict[tuple[object, object], tuple[float, int]] = {}
 
     def __call__(self, _: WrappedLogger, method: str, entry: EventDict) -> EventDict:
         if method == "debug":
             return entry
-        key, now = (entry.get("reader"), entry["event"]), monotonic()
+        key, now = (entry.get("reader"), entry["event"]), self._clock.now()
         with self._lock:
             since, count = self._seen.pop(key, (now, 0))
             if now - since > self.WINDOW_S:
@@ -81,35 +87,124 @@ def _with_priority(render: Processor) -> Processor:
     return prefixed
 
 
-class _Stderr:
-    """A closed or full log must not stop a reader."""
+class _Writer:
+    """Standard error can block for ever, as a pipe that nobody reads does. So a thread of its own
+    writes the lines, and those that do not fit into its queue are dropped and counted."""
+
+    MOST_WAITING, EXIT_WAIT_S = 1000, 1.0
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._lines: queue.Queue[str | threading.Event] = queue.Queue(self.MOST_WAITING)
+        self._thread = threading.Thread(target=self._run, name="log", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+        atexit.register(self.flush)
 
     def write(self, line: str) -> None:
         try:
-            sys.stderr.write(line + "\n")
-        except (OSError, ValueError):
-            return
+            self._lines.put_nowait(line)
+        except queue.Full:
+            self.dropped += 1
 
     debug = info = warning = error = critical = exception = write
 
+    def _run(self) -> None:
+        reported = 0
+        while True:
+            line = self._lines.get()
+            if isinstance(line, threading.Event):
+                line.set()
+            elif not self._put_out(line):
+                self.dropped += 1
+            elif self.dropped > reported and self._lines.empty():
+                count, reported = self.dropped - reported, self.dropped
+                log.error(f"{count} log lines were dropped, because standard error took no more")
+
+    def _put_out(self, line: str) -> bool:
+        # Not through sys.stderr: Python takes that object's lock when it exits, and would hang.
+        data = f"{line}\n".encode(errors="backslashreplace")
+        try:
+            while data:
+                data = data[os.write(2, data) :]
+        except OSError:
+            return False
+        return True
+
+    def flush(self) -> None:
+        """Waits until all is written, but only for a moment."""
+        written = threading.Event()
+        with suppress(queue.Full):
+            self._lines.put_nowait(written)
+            written.wait(self.EXIT_WAIT_S)
+
+
+class _Style:
+    """The level and the format. Loggers cache their processors, so a reload changes this object."""
+
+    def __init__(self) -> None:
+        self.is_set = False
+        self._shown: set[str] = set()
+        self._render: Processor = structlog.processors.JSONRenderer()
+
+    def set(self, settings: LogSettings) -> None:
+        journal = _goes_to_journal()
+        colour = os.isatty(2) and "NO_COLOR" not in os.environ
+        render: Processor = TextRenderer(journal, colour)
+        if settings.format == "json":
+            render = structlog.processors.JSONRenderer()
+            render = _with_priority(render) if journal else render
+        quietest = _SYSLOG_LEVELS[settings.level]
+        self._shown = {name for name, number in _SYSLOG_LEVELS.items() if number <= quietest}
+        self._render, self.is_set = render, True
+
+    def filter(self, _: WrappedLogger, method: str, entry: EventDict) -> EventDict:
+        if method not in self._shown and method != "exception":
+            raise structlog.DropEvent
+        return entry
+
+    def render(self, logger: WrappedLogger, method: str, entry: EventDict) -> str:
+        return str(self._render(logger, method, entry))
+
+
+class _FromLibraries(logging.Handler):
+    """asyncio and others log through the standard library, which would write and block."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = min(record.levelno // 10 * 10, logging.CRITICAL)
+        log.log(level, record.getMessage().partition("\n")[0], exc_info=record.exc_info)
+
+
+_writer, _style = _Writer(), _Style()
+
+
+def flush_log() -> None:
+    _writer.flush()
+
+
+def dropped_lines() -> int:
+    return _writer.dropped
+
 
 def set_up_logging(settings: LogSettings) -> None:
-    journal = _goes_to_journal()
-    colour = sys.stderr.isatty() and "NO_COLOR" not in os.environ
-    render: Processor = TextRenderer(journal, colour)
-    if settings.format == "json":
-        render = structlog.processors.JSONRenderer()
-        render = _with_priority(render) if journal else render
+    """Call it again to change the level or the format."""
+    was_set = _style.is_set
+    _style.set(settings)
+    if was_set:
+        return
+    _writer.start()
+    logging.getLogger().addHandler(_FromLibraries(logging.WARNING))
     structlog.configure(
         processors=[
+            _style.filter,
             structlog.contextvars.merge_contextvars,
-            Throttle(),
+            Throttle(Clock()),
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper("iso", key="time"),
             structlog.processors.format_exc_info,  # never with local variables: they hold keys
-            render,
+            _style.render,
         ],
-        wrapper_class=structlog.make_filtering_bound_logger(settings.level),
-        logger_factory=lambda *_: _Stderr(),
+        logger_factory=lambda *_: _writer,
         cache_logger_on_first_use=True,
     )

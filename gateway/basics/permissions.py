@@ -1,4 +1,4 @@
-"""What a reader's `allow` setting can grant."""
+"""What a reader's `allow` setting can grant, and what `mqtt.allow` can."""
 
 from enum import StrEnum
 
@@ -9,3 +9,9 @@ class Permission(StrEnum):
     LOCK = "lock"
     CONTROL = "control"
     ADMIN = "admin"
+
+
+class Right(StrEnum):
+    TAGS = "tags"
+    HISTORY = "history"
+    DOORS = "doors"

@@ -1,23 +1,27 @@
 """A small JSON file in the state folder, with a format version."""
 
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import structlog
 
+from gateway.basics.files import make_private_folder, replace_file
+
 log = structlog.get_logger()
 
 
 class StateFile:
-    """Trouble with the file is logged, never raised: the service goes on from memory."""
+    """Trouble with the file is logged, never raised: the service goes on from memory.
+
+    Both methods block, so the loop calls them through `in_thread`, one call at a time.
+    """
 
     def __init__(self, path: Path, version: int) -> None:
         self._path = path
         self._version = version
-        self._saved: dict[str, Any] = {}
+        self._saved = self._encode({})
         self._from_newer_release = False
 
     def load(self) -> dict[str, Any]:
@@ -38,23 +42,21 @@ class StateFile:
             self._from_newer_release = True
             log.error(f"{self._path} is from a newer release. It is left alone, and not used.")
             return {}
-        self._saved = json.loads(json.dumps(content))
+        self._saved = self._encode(content)
         return content
 
     def save(self, content: dict[str, Any]) -> None:
         """Writes only if the content differs from the file's, since SD cards wear."""
-        if content == self._saved or self._from_newer_release:
+        encoded = self._encode(content)
+        if encoded == self._saved or self._from_newer_release:
             return
-        text = json.dumps({"version": self._version, "content": content})
-        draft = Path(f"{self._path}.new")
         try:
-            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with draft.open("w") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
+            make_private_folder(self._path.parent)
+            replace_file(self._path, encoded)
         except OSError as error:
             log.error(f"cannot write {self._path}: {error.strerror}. Going on from memory.")
         else:
-            self._saved = json.loads(text)["content"]
+            self._saved = encoded
+
+    def _encode(self, content: dict[str, Any]) -> bytes:
+        return json.dumps({"version": self._version, "content": content}).encode()

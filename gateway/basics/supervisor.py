@@ -13,8 +13,7 @@ STALL_S = 60.0  # how long a loop may make no progress, where no watchdog says o
 
 
 class Supervisor:
-    def __init__(self, health_file: Path | None) -> None:
-        self._health_file = health_file
+    def __init__(self) -> None:
         self._address = os.environ.get("NOTIFY_SOCKET")
         self._status = ""
         watchdog = os.environ.get("WATCHDOG_USEC", "")
@@ -25,29 +24,15 @@ class Supervisor:
     def ready(self) -> None:
         self._notify("READY=1")
 
-    def report(self, status: str, progressing: bool, connected: bool) -> None:
+    def report(self, status: str, progressing: bool) -> None:
         if status != self._status:
             self._status = status
             self._notify(f"STATUS={status}")
         if progressing and self._watched:
             self._notify("WATCHDOG=1")
-        self._mark(progressing and connected)
 
     def stopping(self) -> None:
         self._notify("STOPPING=1")
-        self._mark(healthy=False)
-
-    def _mark(self, healthy: bool) -> None:
-        if self._health_file is None:
-            return
-        if not healthy:
-            with suppress(OSError):
-                self._health_file.unlink()
-            return
-        try:
-            self._health_file.touch()
-        except OSError as error:
-            log.error(f"cannot write gateway.health_file {self._health_file}: {error.strerror}")
 
     def _notify(self, message: str) -> None:
         if not self._address:
@@ -58,3 +43,14 @@ class Supervisor:
                 sock.sendto(message.encode(), socket.MSG_DONTWAIT, address)
         except OSError as error:
             log.error(f"cannot reach systemd at {self._address}: {error.strerror}")
+
+
+def mark_health(path: Path, healthy: bool) -> None:
+    if not healthy:
+        with suppress(OSError):
+            path.unlink()
+        return
+    try:
+        path.touch()
+    except OSError as error:
+        log.error(f"cannot write gateway.health_file {path}: {error.strerror}")

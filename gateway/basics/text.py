@@ -1,6 +1,7 @@
 """Spelling of ids and names, and text that is safe to show."""
 
 import difflib
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -12,6 +13,8 @@ _BYTE_SEPARATORS = re.compile(r"[\s,:-]+|(?=0[xX]|\\x)")
 _HEX_BYTE = re.compile(r"(?:0[xX]|\\x)?([0-9a-fA-F]{1,2})")
 # Letters that Unicode does not decompose into a base letter and an accent.
 _LETTERS = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "þ": "th"})
+
+to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def parse_hex(text: str) -> bytes:

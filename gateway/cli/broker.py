@@ -8,10 +8,12 @@ from typing import Self
 
 import click
 
-from gateway.mqtt.session import BrokerError, Message, Session
+from gateway.mqtt.errors import BrokerError
+from gateway.mqtt.session import Message, Session
 from gateway.mqtt.settings import MqttSettings
 
 ACKNOWLEDGE_S = 10.0
+QUIET_S = 0.5  # retained messages come at once, and nothing marks their end
 
 
 class BrokerTrouble(click.ClickException):
@@ -52,8 +54,8 @@ class Client:
         session = self._session
         session.acks.clear()
         mid = session.publish(topic, payload, retain=retain)
-        self._await(lambda: mid is None or mid in dict(session.acks))
-        if refusal := "too large" if mid is None else dict(session.acks)[mid]:
+        self._await(lambda: mid is None or bool(session.acks))
+        if refusal := "too large" if mid is None else session.acks[0].refusal:
             raise BrokerTrouble(
                 f"the broker refused a message on {topic}: {refusal}. Check its ACL and limits."
             )
@@ -64,6 +66,18 @@ class Client:
             self._wait(timeout)
         messages, self._session.messages = self._session.messages, []
         return messages
+
+    def retained(self, *filters: str) -> dict[str, bytes]:
+        """What the broker keeps under these filters, by topic."""
+        self.subscribe(*filters)
+        found: dict[str, bytes] = {}
+        until = monotonic() + QUIET_S
+        while True:  # it looks before it gives up, since a busy machine can oversleep
+            if news := {m.topic: m.payload for m in self.receive(QUIET_S) if m.retained}:
+                found |= news
+                until = monotonic() + QUIET_S
+            elif monotonic() >= until:
+                return found
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = monotonic() + ACKNOWLEDGE_S

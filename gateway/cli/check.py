@@ -8,12 +8,11 @@ from gateway.basics.text import printable
 from gateway.basics.values import Fields
 from gateway.cli import toml_text
 from gateway.cli.options import config_option, load_settings
-from gateway.config import sources
 
 
 @click.command()
 @config_option
-def check(config_path: Path | None) -> None:
+def check(config_path: Path) -> None:
     """Validate the configuration, and print the settings in force.
 
     Secrets are masked. It warns of keys in [tags] that may not name the tag
@@ -23,9 +22,9 @@ def check(config_path: Path | None) -> None:
     Example:
       rfid-gateway check --config rfid-gateway.toml
     """
-    path = config_path or sources.default_path()
-    settings = load_settings(path)
-    click.echo(printable(f"# {path} is valid. With the defaults and the environment, it means:"))
+    settings = load_settings(config_path)
+    meaning = "With the defaults and the environment, it means:"
+    click.echo(printable(f"# {config_path} is valid. {meaning}"))
     parts = ("gateway", "log", "mqtt", "homeassistant")
     tables = {name: _plain(getattr(settings, name)) for name in parts}
     tables["readers"] = {name: _plain(reader) for name, reader in settings.readers.items()}

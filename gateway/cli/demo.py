@@ -10,8 +10,8 @@ import click
 from gateway.basics.logs import LogSettings, set_up_logging
 from gateway.cli import toml_text
 from gateway.cli.broker import BrokerTrouble
-from gateway.cli.demonstration import guest
-from gateway.cli.demonstration.stage import Stage
+from gateway.cli.demonstration import broker_cleanup
+from gateway.cli.demonstration.readers import DemoReaders
 from gateway.cli.demonstration.tour import Tour
 from gateway.cli.options import broker_address, configuring
 from gateway.cli.stopping import StopRequests
@@ -50,18 +50,18 @@ def demo(broker: Table | None) -> None:
     set_up_logging(LogSettings(level="warning"))
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rfid-demo-")))
-        stage = Stage(folder, cleanup)
+        readers = DemoReaders(folder, cleanup)
         mqtt = broker or _start_own_broker()
         gateway = {"id": GATEWAY_ID, "state_dir": str(folder / "state")}
-        tables = {"gateway": gateway, "mqtt": mqtt, **stage.tables()}
+        tables = {"gateway": gateway, "mqtt": mqtt, **readers.tables()}
         config = folder / "demo.toml"  # for `send` and `watch`
         config.write_text(toml_text.document(tables), encoding="utf-8")
         with configuring():
             settings = loading.from_tables(tables, Path(), _environment(broker) if broker else {})
         if broker:
-            _enter_as_guest(settings, cleanup)
+            _use_other_broker(settings, cleanup)
         click.echo(f"Simulated readers, the real service, and a broker at {settings.mqtt.address}.")
-        _perform(Service(settings), Tour(settings, config, stage, stop), stop)
+        _perform(Service(settings), Tour(settings, config, readers, stop), stop)
 
 
 def _start_own_broker() -> Table:
@@ -82,9 +82,9 @@ def _environment(broker: Table) -> Table:
     return {"mqtt": mqtt | broker, "homeassistant": found.get("homeassistant", {})}
 
 
-def _enter_as_guest(settings: Settings, cleanup: ExitStack) -> None:
+def _use_other_broker(settings: Settings, cleanup: ExitStack) -> None:
     try:
-        guest.refuse_if_running(settings)
+        broker_cleanup.refuse_if_running(settings)
     except BrokerTrouble as trouble:
         raise click.ClickException(f"{trouble.message}\n{_LOGIN_HINT}") from None
     cleanup.callback(_leave, settings)
@@ -93,7 +93,7 @@ def _enter_as_guest(settings: Settings, cleanup: ExitStack) -> None:
 
 def _leave(settings: Settings) -> None:
     try:
-        guest.clear_topics(settings)
+        broker_cleanup.clear_topics(settings)
     except BrokerTrouble as trouble:
         note = f"The demo's topics may be left: {trouble.message} Its next run clears them."
     else:

@@ -23,6 +23,7 @@ config_option = click.option(
     "-c",
     "config_path",
     type=click.Path(path_type=Path, readable=False),
+    default=sources.default_path,
     metavar="FILE",
     help=f"Default: ./{sources.LOCAL_FILE} if it exists, else {sources.SYSTEM_FILE}.",
 )
@@ -38,9 +39,9 @@ def configuring() -> Iterator[None]:
         raise SystemExit(2) from None
 
 
-def load_settings(path: Path | None) -> Settings:
+def load_settings(path: Path) -> Settings:
     with configuring():
-        return loading.load(path or sources.default_path())
+        return loading.load(path)
 
 
 def broker_address(_ctx: click.Context, _option: click.Parameter, text: str | None) -> Table | None:

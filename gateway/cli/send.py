@@ -2,6 +2,7 @@
 
 import json
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import click
@@ -10,19 +11,17 @@ from rich.console import Console
 from gateway.basics.errors import CommandError
 from gateway.basics.logs import LogSettings, set_up_logging
 from gateway.cli import display
-from gateway.cli.broker import Client
 from gateway.cli.display import Payload
 from gateway.cli.options import config_option, load_settings
 from gateway.cli.sending.arguments import parse_fields, parse_name
 from gateway.cli.sending.consent import check_and_confirm
 from gateway.cli.sending.direct import Direct
 from gateway.cli.sending.memory_map import read_memory, show_memory
-from gateway.cli.sending.remote import Remote
+from gateway.cli.sending.opening import open_route
 from gateway.cli.sending.route import Route, seconds_in
 from gateway.cli.stopping import StopRequests
 from gateway.config.settings import Settings
-from gateway.mqtt.topics import Topics
-from gateway.station.results import build_result
+from gateway.core.results import build_result
 
 
 @click.command()
@@ -37,7 +36,7 @@ def send(
     reader: str,
     command: str,
     assignments: tuple[str, ...],
-    config_path: Path | None,
+    config_path: Path,
     direct: bool,
     as_json: bool,
     yes: bool,
@@ -67,14 +66,15 @@ def send(
         _finish(build_result(command, fields.get("id"), error=error), as_json)
         return
     with ExitStack() as cleanup:
-        route = _open_route(settings, reader, direct, cleanup)
+        route = _open_port(settings, reader, cleanup) if direct else None
+        ask = partial((route or open_route(settings, config_path, cleanup)).ask, reader)
         notes = display.make_console(stderr=True)
         if (wait_s := seconds_in(fields, "wait_s")) and notes.is_terminal:
             display.say(notes, f"Waiting up to {wait_s:g} s for the tag. Ctrl-C cancels.")
         if command != "read" or as_json:
-            _finish(route.ask(command, fields), as_json)
+            _finish(ask(command, fields), as_json)
             return
-        memory = read_memory(route, fields, notes)
+        memory = read_memory(ask, fields, notes)
         show_memory(display.make_console(), memory)
         if memory.last.get("status") != "ok" or not memory.rows:
             _finish(memory.last, as_json)
@@ -90,13 +90,9 @@ def _finish(result: Payload, as_json: bool) -> None:
         raise SystemExit(1)
 
 
-def _open_route(settings: Settings, reader: str, direct: bool, cleanup: ExitStack) -> Route:
-    if direct:
-        set_up_logging(LogSettings(level="debug" if settings.log.level == "debug" else "error"))
-        return cleanup.enter_context(Direct(settings, reader, StopRequests()))
-    client = cleanup.enter_context(Client(settings.mqtt))
-    topics = Topics(settings.mqtt.base_topic, settings.gateway.id)
-    return Remote(client, topics, reader, StopRequests())
+def _open_port(settings: Settings, reader: str, cleanup: ExitStack) -> Route:
+    set_up_logging(LogSettings(level="debug" if settings.log.level == "debug" else "error"))
+    return cleanup.enter_context(Direct(settings, reader, StopRequests()))
 
 
 def _show(console: Console, result: Payload) -> None:

@@ -6,10 +6,20 @@ from collections.abc import Callable
 
 TURN_S = 0.1  # how soon a wait notices Ctrl-C
 
+USUAL_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+# These would end the process too, and leave a relay on. systemd's watchdog sends SIGABRT.
+# Those that report a crash, such as SIGSEGV, are left alone: Python cannot go on after one.
+_OTHER_NAMES = "QUIT ABRT USR1 USR2 ALRM VTALRM PROF XCPU IO PWR STKFLT SYS TRAP"
+OTHER_SIGNALS = (
+    *(signal.Signals[f"SIG{name}"] for name in _OTHER_NAMES.split()),
+    *range(signal.SIGRTMIN, signal.SIGRTMAX + 1),
+)
 
-def on_stop_signal(stop: Callable[[], None]) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop())
+
+def on_stop_signal(stop: Callable[[int], None]) -> None:
+    """`stop` gets the signal's number."""
+    for number in (*USUAL_SIGNALS, *OTHER_SIGNALS):
+        signal.signal(number, lambda number, _: stop(number))
 
 
 class StopRequests:
@@ -18,7 +28,7 @@ class StopRequests:
     def __init__(self) -> None:
         self.count = 0
         self.then: Callable[[], None] = lambda: None
-        on_stop_signal(self.add)
+        on_stop_signal(lambda _: self.add())
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             signal.signal(signal.SIGHUP, lambda *_: self.add())
 

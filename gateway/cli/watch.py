@@ -10,12 +10,14 @@ from rich.live import Live
 from rich.text import Text
 
 from gateway.cli import display
-from gateway.cli.board import Board
 from gateway.cli.broker import BrokerTrouble, Client
+from gateway.cli.dashboard import Dashboard, as_update
+from gateway.cli.local import LocalClient, ServiceGone, find_service
 from gateway.cli.options import config_option, load_settings
 from gateway.cli.stopping import TURN_S, StopRequests
-from gateway.mqtt.settings import MqttSettings
-from gateway.mqtt.topics import Topics
+from gateway.config.settings import Settings
+from gateway.core.feed import Update
+from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
 
 RECONNECT_S = 0.5
 SETTLE_S = 1.0  # for the retained topics to arrive
@@ -26,10 +28,11 @@ Show = Callable[[Iterable[Text]], None]
 
 @click.command()
 @config_option
-def watch(config_path: Path | None) -> None:
+def watch(config_path: Path) -> None:
     """Show readers, tags and events live, until Ctrl-C.
 
-    It listens on the broker, so the service keeps running. Piped, it prints a line an event.
+    It listens to the running service, on this machine or through the broker.
+    Piped, it prints a line an event.
 
     \b
     Examples:
@@ -37,7 +40,7 @@ def watch(config_path: Path | None) -> None:
       rfid-gateway watch --config rfid-gateway.toml | grep arrived
     """
     settings = load_settings(config_path)
-    watcher = Watcher(settings.mqtt, Topics(settings.mqtt.base_topic, settings.gateway.id))
+    watcher = Watcher(settings, config_path)
     console = display.make_console()
     if console.is_terminal and console.file.isatty() and not console.is_dumb_terminal:
         with Live(console=console, auto_refresh=False, screen=True) as live:
@@ -47,50 +50,76 @@ def watch(config_path: Path | None) -> None:
 
 
 class Watcher:
-    def __init__(self, mqtt: MqttSettings, topics: Topics) -> None:
-        self.board = Board(topics)
-        self._mqtt = mqtt
-        self._topics = topics
-        self._client: Client | None = self._connect()  # a broker that never worked is an error
+    def __init__(self, settings: Settings, config_path: Path) -> None:
+        self.dashboard = Dashboard(settings.gateway.id)
+        self._settings = settings
+        self._config_path = config_path
+        self._topics = Topics(settings.mqtt.base_topic, settings.gateway.id)
+        # At the start, having neither the service nor the broker is an error.
+        self._client: Client | LocalClient | None = self._connect()
         self._stop = StopRequests()
 
     def follow(self, show: Show) -> None:
         """Calls `show` several times a second, with the new lines."""
         while not self._stop.count:
             try:
-                if not self._client:
-                    self._stop.sleep(RECONNECT_S)
-                    self._client = self._connect()
-                    show([self.board.note("broker", Text("connected again", "green"))])
-                with self._client as client:
-                    self._listen(client, show)
+                self._listen(show)
+            except ServiceGone:
+                self._client = None
+                show(self.dashboard.take(Update("", "status", OFFLINE)))
+                self.dashboard.readers.clear()
             except BrokerTrouble as trouble:
                 lost, self._client = self._client, None
-                self.board.forget()
+                self.dashboard.forget()
                 cause = display.safe(f"{trouble.message} Trying again.", "red", limit=None)
-                show([self.board.note("broker", cause)] if lost else [])
+                show([self.dashboard.note("broker", cause)] if lost else [])
 
     def heading(self) -> Text:
-        status = display.state(self.board.status or "not heard")
+        status = display.state(self.dashboard.status or "not heard")
         if not self._client:
-            status = Text("no broker", "red")
-        where = f"{self._topics.root} on {self._mqtt.address}: "
+            status = Text("not connected", "red")
+        is_local = isinstance(self._client, LocalClient)
+        place = "this machine" if is_local else self._settings.mqtt.address
+        where = f"{self._topics.root} on {place}: "
         return Text.assemble(display.safe(where, "bold"), status, ("   Ctrl-C quits", "dim"))
 
-    def _connect(self) -> Client:
-        client = Client(self._mqtt)
+    def _connect(self) -> Client | LocalClient:
+        if local := find_service(self._settings, self._config_path):
+            return local
+        client = Client(self._settings.mqtt)
         client.subscribe(f"{self._topics.root}/#")
         return client
 
-    def _listen(self, client: Client, show: Show) -> None:
+    def _listen(self, show: Show) -> None:
+        if not self._client:
+            self._stop.sleep(RECONNECT_S)
+            self._client = self._connect()
+            if isinstance(self._client, Client) and not self.dashboard.status:
+                show([self.dashboard.note("broker", Text("connected again", "green"))])
+        with self._client as client:
+            if isinstance(client, LocalClient):
+                self._listen_locally(client, show)
+            else:
+                self._listen_to_broker(client, show)
+        self._client = None
+
+    def _listen_locally(self, client: LocalClient, show: Show) -> None:
+        client.send({"watch": True})
+        show(self.dashboard.take(Update("", "status", ONLINE)))
+        while not self._stop.count:
+            updates = [Update(*m["update"]) for m in client.receive(TURN_S) if "update" in m]
+            show([line for update in updates for line in self.dashboard.take(update)])
+
+    def _listen_to_broker(self, client: Client, show: Show) -> None:
         settled_at: float | None = monotonic() + SETTLE_S
         while not self._stop.count:
-            lines = [line for news in client.receive(TURN_S) for line in self.board.take(news)]
+            updates = [as_update(self._topics, message) for message in client.receive(TURN_S)]
+            lines = [line for update in updates for line in self.dashboard.take(update)]
             if settled_at and monotonic() > settled_at:
                 settled_at = None
-                if not self.board.status:
+                if not self.dashboard.status:
                     cure = "is not on this broker. Start it, or check gateway.id."
-                    lines.append(self.board.note(self._topics.gateway, Text(f"gateway {cure}")))
+                    lines.append(self.dashboard.note(self._topics.gateway, Text(f"gateway {cure}")))
             show(lines)
 
 
@@ -109,8 +138,8 @@ def _as_table(watcher: Watcher, live: Live) -> Show:
     def show(_lines: Iterable[Text]) -> None:
         nonlocal drawn, due
         size = live.console.size
-        if monotonic() >= due and drawn != (watcher.board.changes, size):
-            drawn, due = (watcher.board.changes, size), monotonic() + REDRAW_S
-            live.update(watcher.board.render(watcher.heading(), size.height), refresh=True)
+        if monotonic() >= due and drawn != (watcher.dashboard.changes, size):
+            drawn, due = (watcher.dashboard.changes, size), monotonic() + REDRAW_S
+            live.update(watcher.dashboard.render(watcher.heading(), size.height), refresh=True)
 
     return show

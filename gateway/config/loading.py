@@ -15,7 +15,8 @@ from gateway.basics.values import Fields, explain
 from gateway.config import sources
 from gateway.config.settings import GatewaySettings, Settings, topic_name
 from gateway.config.sources import Table
-from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
+from gateway.homeassistant.settings import HomeAssistantSettings
+from gateway.mqtt.settings import MqttSettings
 from gateway.readers import DRIVERS, load_driver
 from gateway.readers.id_kinds import id_kinds
 from gateway.readers.settings import ReaderSettings

@@ -11,11 +11,14 @@ from pydantic import AfterValidator, Field
 from gateway.basics.logs import LogSettings
 from gateway.basics.text import slug
 from gateway.basics.values import Fields, Text
-from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
+from gateway.core.settings import HubSettings
+from gateway.homeassistant.settings import HomeAssistantSettings
+from gateway.mqtt.settings import MqttSettings
 from gateway.readers.settings import ReaderSettings
 from gateway.tags.ids import TagNames
 
 LONGEST_NAME = 64
+SYSTEM_STATE_DIR = Path("/var/lib/rfid-gateway")  # the one that the systemd unit names
 
 
 def topic_name(name: str) -> str:
@@ -54,3 +57,7 @@ class Settings:
     def state_dir(self) -> Path:
         """A folder for each id, so that gateways on one machine can share a `state_dir`."""
         return self.gateway.state_dir / self.gateway.id
+
+    @property
+    def hub(self) -> HubSettings:
+        return HubSettings(self.gateway.id, self.readers, self.tags, self.mqtt.max_event_age_s)

@@ -1,17 +1,22 @@
-"""What goes to the broker next, and on which topic. The caller holds a lock."""
+"""What goes to the broker next, and on which topic. It does no waiting of its own.
+
+There are four queues, and an earlier one goes first: fresh events with the state that belongs to
+them, results, state that there is a lot of, and late events.
+"""
 
 from collections import deque
 from dataclasses import dataclass
 from heapq import merge
 from itertools import takewhile
 from math import inf
-from time import monotonic
 from typing import NamedTuple
 
 import structlog
 
+from gateway.basics.clock import Clock
 from gateway.mqtt.outbox import Entry, Outbox
-from gateway.mqtt.session import KEEPALIVE_S, Session
+from gateway.mqtt.refusals import Refusals
+from gateway.mqtt.session import Acknowledgement, Session
 from gateway.mqtt.settings import MqttSettings
 from gateway.mqtt.topics import Topics
 
@@ -26,10 +31,13 @@ class Retained(NamedTuple):
     payload: str
 
 
-class Reply(NamedTuple):
+class ResultMessage(NamedTuple):
     topic: str
     payload: str
     resent: bool = False
+
+
+Item = Entry | Retained | ResultMessage
 
 
 @dataclass
@@ -42,32 +50,35 @@ class Counters:
 class Delivery:
     """An event goes to `event` at most once, and only while fresh. After that it is late."""
 
-    def __init__(self, settings: MqttSettings, topics: Topics, outbox: Outbox) -> None:
+    def __init__(
+        self, settings: MqttSettings, topics: Topics, outbox: Outbox, clock: Clock
+    ) -> None:
+        self.settings = settings
         self.counters = Counters()
-        self._max_age = settings.max_event_age_s
-        self.patience_s = max(KEEPALIVE_S, self._max_age)
-        self._capacity = settings.outbox_size
+        self.refusals = Refusals()
         self._topics = topics
         self._outbox = outbox
+        self._clock = clock
         self._session: Session | None = None
-        self._state: dict[str, str] = {}
+        self._state: dict[str, str] = {}  # the payload of every retained topic
+        self._bulk_topics: dict[str, None] = {}  # of those; a set that keeps its order
         self._urgent: deque[Entry | Retained] = deque()  # one queue: `online` precedes a scan
-        self._replies: deque[Reply] = deque()
+        self._results: deque[ResultMessage] = deque()
         self._late: deque[Entry] = deque(outbox.load())
+        self._bulk: dict[str, None] = {}  # the bulk topics that have yet to be sent
         self._refused: deque[Entry] = deque()
-        # Mosquitto 2.0 hangs up after each refusal, so a barred topic is left alone for a while.
-        self.barred: set[str] = set()
-        self.one_at_a_time = False  # until all that is urgent has been sent
-        self._in_flight: dict[int, tuple[str, Entry | Retained | Reply]] = {}
+        self._in_flight: dict[int, tuple[str, Item]] = {}
+        self._on_trial: tuple[str, Item] | None = None  # a suspect, which is sent alone
+        self._last_acknowledged: Item | None = None
         self._fresh_until: dict[int, float] = {}
         self._first_in_line_since = inf
-        self.backlog = self.next_order = len(self._late)
+        self.backlog = self._last_order = len(self._late)
         self._trim()
 
     @property
     def idle(self) -> bool:
-        """Nothing is on its way but, perhaps, late events."""
-        return not (self._urgent or self._replies or self._in_flight)
+        """Nothing is on its way but, perhaps, late events and bulk state."""
+        return not (self._urgent or self._results or self._in_flight)
 
     @property
     def deadline(self) -> float:
@@ -75,43 +86,55 @@ class Delivery:
         return min(self._fresh_until.values(), default=inf)
 
     @property
-    def jammed(self) -> bool:
-        """The oldest message has had its turn for too long, and would hold its place for ever."""
-        return bool(self._in_flight) and monotonic() - self._first_in_line_since > self.patience_s
+    def waits_since(self) -> float:
+        """Since when the oldest unanswered message has been the next to be acknowledged."""
+        return self._first_in_line_since if self._in_flight else inf
+
+    @property
+    def wants_probe(self) -> bool:
+        """A suspect has been acknowledged, and all else waits to see whether the broker stays."""
+        return self._on_trial is not None and not self._in_flight
 
     @property
     def congested(self) -> bool:
         return bool(self._session and self._urgent)
 
-    @property
-    def held_back(self) -> bool:
-        """Something waits for room in the window."""
-        return bool(self._urgent or self._replies or self._late)
-
-    def add_event(self, entry: Entry) -> None:
+    def add_event(
+        self, event_id: str, reader: str, payload: str, at: float, scan: str | None
+    ) -> None:
+        self._last_order += 1
+        entry = Entry(self._last_order, event_id, reader, payload, at, scan)
         self._urgent.append(entry)
-        self._outbox.keep(entry)
         self.counters.events += 1
         self.backlog += 1
         self.flush()
+        self._outbox.keep(entry)
         self._trim()
 
-    def add_retained(self, topic: str, payload: str) -> None:
-        """An empty payload clears the topic."""
-        if payload:
-            self._state[topic] = payload
-        else:
-            self._state.pop(topic, None)
-        if self._session:
-            self._urgent.append(Retained(topic, payload))
-            self.flush()
+    def add_retained(self, topic: str, payload: str, bulk: bool | None = None) -> None:
+        """An empty payload clears the topic.
 
-    def add_reply(self, topic: str, payload: str) -> None:
-        if self._session and len(self._replies) >= MOST_RESULTS:
-            # A flood: acknowledgements are stuck behind it, so these cannot wait for theirs.
-            self._session.publish(topic, payload, qos=0)
+        A `bulk` topic is one of many, and waits for all else. With None, this message is urgent
+        and the topic stays of the kind that it was.
+        """
+        self._state[topic] = payload
+        if bulk:
+            self._bulk_topics[topic] = self._bulk[topic] = None
+        elif self._session:
+            self._urgent.append(Retained(topic, payload))
+        if not payload:
+            del self._state[topic]
+        if not payload or bulk is False:
+            self._bulk_topics.pop(topic, None)
+        self.flush()
+
+    def add_result(self, topic: str, payload: str) -> None:
+        if self._session and len(self._results) >= MOST_RESULTS:
+            # In a flood the acknowledgements are stuck behind the requests, so do not ask for one.
+            if not self.refusals.forbids(topic, len(payload)):
+                self._session.publish(topic, payload, qos=0)
         else:
-            self._replies.append(Reply(topic, payload))
+            self._results.append(ResultMessage(topic, payload))
             self.flush()
 
     def holds(self, topic: str, payload: str) -> bool:
@@ -123,86 +146,127 @@ class Delivery:
 
     def repeat_state(self) -> None:
         """The gateway's own status goes last, so that all else is right when it says `online`."""
-        topics = sorted(self._state, key=lambda topic: topic == self._topics.status)
+        self._bulk |= self._bulk_topics
+        topics = [topic for topic in self._state if topic not in self._bulk_topics]
+        topics.sort(key=lambda topic: topic == self._topics.status)
         queued = {item.topic for item in self._urgent if isinstance(item, Retained)}
         # The events of a first look precede `online`, and a scan follows it.
         ahead = len(list(takewhile(_is_no_scan, self._urgent)))
         self._urgent.rotate(-ahead)
-        self._urgent.extendleft(
-            Retained(topic, self._state[topic]) for topic in reversed(topics) if topic not in queued
-        )
+        self._urgent.extendleft(self._retained(t) for t in reversed(topics) if t not in queued)
         self._urgent.rotate(ahead)
         self.flush()
 
-    def detach(self) -> None:
-        unanswered = [item for _, item in self._in_flight.values()]
-        self._session = None
+    def detach(self, hung_up: bool = False) -> None:
+        """`hung_up`: the broker ended the connection and gave no reason."""
+        unanswered = list(self._in_flight.values())
+        if hung_up and self._on_trial:
+            topic, item = self._on_trial
+            self.refusals.hung_up_on(item, topic, len(item.payload))
+            if unanswered:
+                self._keep_refused(unanswered.pop()[1])
+        elif isinstance(last := self._last_acknowledged, Retained):
+            unanswered.append((last.topic, last))  # it is sent again, and so is a suspect too
+        self.refusals.disconnected()
+        self._session = self._on_trial = self._last_acknowledged = None
         self._in_flight.clear()
         self._fresh_until.clear()
         self._urgent = deque(item for item in self._urgent if isinstance(item, Entry))
-        entries = sorted(item for item in unanswered if isinstance(item, Entry))
+        entries = sorted(item for _, item in unanswered if isinstance(item, Entry))
         if entries:
             self._late = deque(merge(entries, self._late))
-        # Once only, in case it is the reply that makes the broker hang up.
-        replies = [item for item in unanswered if isinstance(item, Reply) and not item.resent]
-        self._replies.extendleft(reply._replace(resent=True) for reply in reversed(replies))
+        # Once only, so that a result that is never acknowledged does not come for ever.
+        results = [
+            item._replace(resent=True)
+            for _, item in unanswered
+            if isinstance(item, ResultMessage) and not item.resent
+        ]
+        self._results.extendleft(reversed(results))
+        if hung_up:
+            retained = [item for _, item in unanswered if isinstance(item, Retained)]
+            self.refusals.suspect([*entries, *results, *retained])
 
-    def acknowledge(self, mid: int, refusal: str | None) -> None:
-        if mid == next(iter(self._in_flight), None):
-            self._first_in_line_since = monotonic()
-        topic, item = self._in_flight.pop(mid, ("", None))
-        was_fresh = self._fresh_until.pop(mid, None) is not None
-        if item and refusal:
-            self._on_refusal(item, topic, refusal)
-        elif isinstance(item, Entry):
+    def acknowledge(self, answer: Acknowledgement) -> None:
+        if answer.mid not in self._in_flight:
+            return
+        if answer.mid == next(iter(self._in_flight)):
+            self._first_in_line_since = self._clock.now()
+        topic, item = self._in_flight.pop(answer.mid)
+        was_fresh = self._fresh_until.pop(answer.mid, None) is not None
+        if answer.refusal:
+            self._on_trial = None
+            self.refusals.refused(item, topic, answer.refusal, answer.code)
+            self._keep_refused(item)
+            return
+        self._last_acknowledged = item
+        self.refusals.acknowledged(len(item.payload))
+        if isinstance(item, Entry):
             self._outbox.forget(item)
             self.backlog -= 1
             self.counters.late += not was_fresh
+
+    def probe_answered(self) -> None:
+        cleared = None
+        if self._on_trial and self.wants_probe:
+            cleared, self._on_trial = self._on_trial[1], None
+        self.refusals.survived(cleared)
 
     def retry_refused(self) -> None:
         if self._refused:
             self._late = deque(merge(sorted(self._refused), self._late))
             self._refused.clear()
-        barred, self.barred = self.barred, set()
-        for topic in barred & self._state.keys():
-            self.add_retained(topic, self._state[topic])
+        self._bulk |= dict.fromkeys(self.refusals.retry() & self._state.keys())
 
-    def flush(self, with_late: bool = False) -> None:
-        """Only the link's own thread works off the backlog."""
-        session = self._session
+    def flush(self, with_backlog: bool = True) -> None:
         self._age_out()
-        if session is None:
+        if (session := self._session) is None:
             return
-        self.one_at_a_time &= bool(self._urgent)
-        window = 1 if self.one_at_a_time else session.window
-        while self._urgent and len(self._in_flight) < window:
+        while self._urgent:
+            if not self._has_room(self._urgent[0], session.window):
+                return
             item = self._urgent.popleft()
             if isinstance(item, Entry):
                 self._send_fresh(session, item)
             else:
-                self._send(session, item, item.topic, retain=True)
+                self._send(session, item, item.topic)
             self._age_out()
         # The rest leave part of the window free, so that a fresh event never waits for them.
-        spare = max(window * 3 // 4, 1)
-        while self._replies and len(self._in_flight) < spare:
-            reply = self._replies.popleft()
-            self._send(session, reply, reply.topic)
-        if with_late and self._late:
-            self._send_late(session, spare)
+        spare = max(session.window * 3 // 4, 1)
+        while self._results:
+            if not self._has_room(self._results[0], spare):
+                return
+            result = self._results.popleft()
+            self._send(session, result, result.topic)
+        if with_backlog:
+            self._send_backlog(session, spare)
 
-    def _send_late(self, session: Session, spare: int) -> None:
+    def _send_backlog(self, session: Session, spare: int) -> None:
+        while self._bulk and self._has_room(state := self._retained(next(iter(self._bulk))), spare):
+            del self._bulk[state.topic]
+            self._send(session, state, state.topic)
+        if not self._late:
+            return
         # An unanswered fresh event may yet turn late, and would then be out of order.
-        oldest_fresh = min((self._order_of(mid) for mid in self._fresh_until), default=inf)
-        while self._late and len(self._in_flight) < spare and self._late[0].order < oldest_fresh:
+        fresh = (self._in_flight[mid][1] for mid in self._fresh_until)
+        oldest_fresh = min((e.order for e in fresh if isinstance(e, Entry)), default=inf)
+        while self._late and self._late[0].order < oldest_fresh:
+            if not self._has_room(self._late[0], spare):
+                return
             entry = self._late.popleft()
             self._send(session, entry, self._topics.of(entry.reader, "event/late"))
 
-    def _order_of(self, mid: int) -> float:
-        _, item = self._in_flight[mid]
-        return item.order if isinstance(item, Entry) else inf
+    def _has_room(self, item: Item, window: int) -> bool:
+        if self._on_trial:
+            return False
+        if self.refusals.is_suspect(item, len(item.payload)):
+            return not self._in_flight
+        return len(self._in_flight) < window
+
+    def _retained(self, topic: str) -> Retained:
+        return Retained(topic, self._state.get(topic, ""))
 
     def _age_out(self) -> None:
-        oldest_fresh = monotonic() - self._max_age * (1 - TRANSIT_SHARE)
+        oldest_fresh = self._clock.now() - self.settings.max_event_age_s * (1 - TRANSIT_SHARE)
         while self._urgent and isinstance(head := self._urgent[0], Entry):
             if head.at >= oldest_fresh:
                 return
@@ -211,39 +275,39 @@ class Delivery:
 
     def _send_fresh(self, session: Session, entry: Entry) -> None:
         scan_topic = self._topics.of(entry.reader, "scan")
+        max_age = self.settings.max_event_age_s
         # TCP_USER_TIMEOUT bounds a scan that leaves at once. An older one goes ahead of its
         # event, so that the event's deadline covers it.
-        scan_first = monotonic() - entry.at > self._max_age * TRANSIT_SHARE
+        scan_first = self._clock.now() - entry.at > max_age * TRANSIT_SHARE
         if entry.scan and scan_first:
             session.publish(scan_topic, entry.scan, qos=0)
         mid = self._send(session, entry, self._topics.of(entry.reader, "event"))
         if entry.scan and not scan_first:
             session.publish(scan_topic, entry.scan, qos=0)
         if mid is not None:
-            self._fresh_until[mid] = entry.at + self._max_age
+            self._fresh_until[mid] = entry.at + max_age
 
-    def _send(
-        self, session: Session, item: Entry | Retained | Reply, topic: str, retain: bool = False
-    ) -> int | None:
-        mid = None if topic in self.barred else session.publish(topic, item.payload, retain=retain)
+    def _send(self, session: Session, item: Item, topic: str) -> int | None:
+        size, mid = len(item.payload), None
+        if not self.refusals.forbids(topic, size):
+            mid = session.publish(topic, item.payload, retain=isinstance(item, Retained))
         if mid is None:
-            self._on_refusal(item, topic, "too large")
+            self.refusals.refused(item, topic, f"{size} bytes are too many for it")
+            self._keep_refused(item)
             return None
         if not self._in_flight:
-            self._first_in_line_since = monotonic()
+            self._first_in_line_since = self._clock.now()
+            self._on_trial = (topic, item) if self.refusals.is_suspect(item, size) else None
         self._in_flight[mid] = topic, item
         return mid
 
-    def _on_refusal(self, item: Entry | Retained | Reply, topic: str, why: str) -> None:
+    def _keep_refused(self, item: Item) -> None:
         if isinstance(item, Entry):
             self._refused.append(item)
-        if topic not in self.barred:
-            log.error(f"the broker refused a message on {topic}: {why}. Check its ACL and limits.")
-        if why == "not authorized":
-            self.barred.add(topic)
 
     def _trim(self) -> None:
-        while self.backlog - len(self._fresh_until) > self._capacity:
+        capacity = self.settings.outbox_size
+        while self.backlog - len(self._fresh_until) > capacity:
             queue = self._refused or self._late
             if queue:
                 entry = queue.popleft()
@@ -255,7 +319,7 @@ class Delivery:
             self._outbox.forget(entry)
             self.backlog -= 1
             self.counters.dropped += 1
-            log.error(f"the outbox is full at {self._capacity} events, so the oldest are dropped")
+            log.error(f"the outbox is full at {capacity} events, so the oldest are dropped")
 
 
 def _is_no_scan(item: Entry | Retained) -> bool:

@@ -3,35 +3,26 @@
 Delivery works from memory and never waits for the disk, so a bad disk costs only the copy.
 """
 
-import threading
-from contextlib import closing, suppress
+import asyncio
+import os
+from itertools import takewhile
 from math import inf
 from pathlib import Path
-from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
 import structlog
 
+from gateway.basics.clock import Clock
+from gateway.basics.tasks import Timer, in_thread, spawn
+
 if TYPE_CHECKING:
-    import sqlite3
+    from gateway.mqtt.outbox_file import Trouble
 
 log = structlog.get_logger()
 
-FORMAT_VERSION = 1
 SAVE_AFTER_S = 0.45  # a healthy broker acknowledges sooner, and the SD card is spared
+LOOK_EVERY_S = 0.3  # with the delay above, this puts an event on disk within a second
 RETRY_S = 5.0
-_SCHEMA = f"""
-    PRAGMA auto_vacuum = FULL;
-    BEGIN;
-    CREATE TABLE IF NOT EXISTS events (
-        position INTEGER PRIMARY KEY,
-        event_id TEXT NOT NULL UNIQUE,
-        reader TEXT NOT NULL,
-        payload TEXT NOT NULL
-    );
-    PRAGMA user_version = {FORMAT_VERSION};
-    COMMIT;
-"""
 
 
 class Entry(NamedTuple):
@@ -43,125 +34,84 @@ class Entry(NamedTuple):
     scan: str | None = None
 
 
-class NewerFormat(Exception):
-    pass
-
-
 class Outbox:
-    """`keep` and `forget` are for any thread. One thread calls `load`, then `sync` regularly."""
-
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, clock: Clock) -> None:
         self.trouble: str | None = None
         self._path = path
-        self._lock = threading.Lock()
-        self._unsaved: dict[str, tuple[float, Entry]] = {}
+        self._clock = clock
+        self._unsaved: dict[str, tuple[float, Entry]] = {}  # with the time when each was kept
         self._saved: dict[str, Entry] = {}
         self._to_delete: set[str] = set()
         self._retry_at = -inf
-
-    @property
-    def has_work(self) -> bool:
-        return bool(self._unsaved or self._to_delete)
+        self._writing = asyncio.Lock()
+        self._timer = Timer(self._on_timer)
 
     def load(self) -> list[Entry]:
-        """What an earlier process left, oldest first."""
-        with suppress(OSError):
-            if self._path.exists():
-                self._read()
-        return [*self._saved.values(), *(entry for _, entry in self._unsaved.values())]
+        """What an earlier process left, oldest first. It blocks, so it is for the start only."""
+        if not os.path.exists(self._path):
+            return []
+        from gateway.mqtt.outbox_file import read
+
+        rows, trouble = read(self._path)
+        entries = [Entry(order, *row) for order, row in enumerate(rows)]
+        self._saved = {entry.event_id: entry for entry in entries}
+        self._note(trouble)
+        self._timer.start(LOOK_EVERY_S)
+        return entries
 
     def keep(self, entry: Entry) -> None:
-        with self._lock:
-            self._unsaved[entry.event_id] = monotonic(), entry
+        self._unsaved[entry.event_id] = self._clock.now(), entry
+        self._timer.start(LOOK_EVERY_S)
 
     def forget(self, entry: Entry) -> None:
-        with self._lock:
-            self._unsaved.pop(entry.event_id, None)
-            if self._saved.pop(entry.event_id, None):
-                self._to_delete.add(entry.event_id)
+        self._unsaved.pop(entry.event_id, None)
+        if self._saved.pop(entry.event_id, None):
+            self._to_delete.add(entry.event_id)
+            self._timer.start(LOOK_EVERY_S)
 
-    def sync(self, final: bool = False) -> None:
-        now = monotonic()
-        if self._retry_at == inf or (now < self._retry_at and not final):
-            return
-        with self._lock:
+    async def save(self, final: bool = False) -> None:
+        """With `final`, it saves every event, however young."""
+        async with self._writing:
+            now = self._clock.now()
+            if self._retry_at == inf or (now < self._retry_at and not final):
+                return
             before = inf if final else now - SAVE_AFTER_S
-            new = [entry for kept, entry in self._unsaved.values() if kept <= before]
+            due = takewhile(lambda kept: kept[0] <= before, self._unsaved.values())
+            new = [entry for _, entry in due]
             for entry in new:
                 self._saved[entry.event_id] = self._unsaved.pop(entry.event_id)[1]
-            old, self._to_delete = self._to_delete, set()
-        if new or old:
-            self._write(new, old)
-
-    def _read(self) -> None:
-        import sqlite3
-
-        try:
-            with closing(self._open()) as store:
-                rows = store.execute(
-                    "SELECT event_id, reader, payload FROM events ORDER BY position"
-                )
-                for row in rows:
-                    if not all(isinstance(column, str) for column in row):
-                        raise sqlite3.DatabaseError("a row is not text")
-                    self._saved[row[0]] = Entry(len(self._saved), *row)
-        except (sqlite3.Error, NewerFormat, OSError, UnicodeError) as error:
-            self._on_trouble(error)
-
-    def _write(self, new: list[Entry], old: set[str]) -> None:
-        import sqlite3
-
-        try:
-            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with closing(self._open()) as store, store:
-                store.executemany("DELETE FROM events WHERE event_id = ?", zip(old))
-                store.executemany(
-                    "INSERT OR IGNORE INTO events (event_id, reader, payload) VALUES (?, ?, ?)",
-                    (entry[1:4] for entry in new),
-                )
-        except (sqlite3.Error, NewerFormat, OSError, UnicodeError) as error:
-            with self._lock:
-                self._to_delete |= old
+            delivered, self._to_delete = self._to_delete, set()
+            if not new and not delivered:
+                return
+            trouble = await in_thread(self._write, new, delivered)
+            if trouble:
+                self._to_delete |= delivered
                 self._unsave([entry.event_id for entry in new])
-            self._on_trouble(error)
-        else:
-            if self.trouble:
-                log.info(f"the outbox {self._path} works again")
-            self.trouble = None
+            self._note(trouble)
 
-    def _open(self) -> "sqlite3.Connection":
-        import sqlite3
+    def _write(self, new: list[Entry], delivered: set[str]) -> "Trouble | None":
+        from gateway.mqtt.outbox_file import write
 
-        store = sqlite3.connect(self._path, timeout=1)
-        try:
-            (version,) = store.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
-                raise NewerFormat(f"it has format {version}, from a newer release")
-            if version == 0:
-                store.executescript(_SCHEMA)
-        except BaseException:
-            store.close()
-            raise
-        return store
+        return write(self._path, ((e.event_id, e.reader, e.payload) for e in new), delivered)
 
-    def _on_trouble(self, error: Exception) -> None:
-        name = getattr(error, "sqlite_errorname", None) or "SQLITE_CORRUPT"
-        damaged = not isinstance(error, NewerFormat | OSError) and name.startswith(
-            ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
-        )
-        cause = getattr(error, "strerror", None) or str(error)
-        self._retry_at = inf if isinstance(error, NewerFormat) else monotonic() + RETRY_S
-        if damaged:
-            cause = "it is damaged, and is kept as .damaged"
-            with suppress(OSError):
-                self._path.replace(f"{self._path}.damaged")
-                self._retry_at = -inf
-            with self._lock:
-                self._to_delete.clear()
-                self._unsave(list(self._saved))
-        if cause != self.trouble:
+    def _on_timer(self) -> None:
+        if self._retry_at < inf and (self._unsaved or self._to_delete):
+            self._timer.start(LOOK_EVERY_S)
+            if not self._writing.locked():
+                spawn(self.save())
+
+    def _note(self, trouble: "Trouble | None") -> None:
+        cause = trouble.cause if trouble else None
+        if cause and cause != self.trouble:
             log.error(f"cannot use the outbox {self._path}: {cause}. Events wait in memory.")
+        elif self.trouble and not cause:
+            log.info(f"the outbox {self._path} works again")
         self.trouble = cause
+        if trouble and trouble.is_emptied:
+            self._to_delete.clear()
+            self._unsave(list(self._saved))
+        elif trouble:
+            self._retry_at = inf if trouble.is_lasting else self._clock.now() + RETRY_S
 
     def _unsave(self, event_ids: list[str]) -> None:
         back = {key: (-inf, self._saved.pop(key)) for key in event_ids if key in self._saved}

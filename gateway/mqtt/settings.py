@@ -1,4 +1,4 @@
-"""The [mqtt] and [homeassistant] settings."""
+"""The [mqtt] settings."""
 
 import re
 from ipaddress import IPv6Address
@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from gateway.basics.values import Fields, Flag, Integer, Number, Text
+from gateway.basics.permissions import Right
+from gateway.basics.values import AS_LIST, AS_WORD, Fields, Flag, Integer, Number, Text
 
 
 def _topic_prefix(text: str) -> str:
@@ -34,6 +35,12 @@ def _is_ipv6(text: str) -> bool:
     return zone is None or re.fullmatch(r"[\w.-]+", zone) is not None
 
 
+def _client_id(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("must be text without control characters")
+    return text
+
+
 def _protocol(value: object) -> object:
     spelt = str(value).strip().lower()
     return {"5.0": "5", "311": "3.1.1"}.get(spelt, spelt)
@@ -53,6 +60,8 @@ class MqttSettings(Fields):
     max_event_age_s: Annotated[Number, Field(ge=0.5, le=3600)] = 5
     outbox_size: Annotated[Integer, Field(ge=1, le=10_000_000)] = 100_000
     protocol: Annotated[Literal["auto", "5", "3.1.1"], BeforeValidator(_protocol)] = "auto"
+    allow: Annotated[tuple[Annotated[Right, AS_WORD], ...], AS_LIST] = ()
+    client_id: Annotated[Text, Field(max_length=256), AfterValidator(_client_id)] | None = None
     username: Text | None = None
     password: Annotated[SecretStr, BeforeValidator(_password)] | None = None
     password_file: Path | None = None
@@ -77,8 +86,3 @@ class MqttSettings(Fields):
     @property
     def address(self) -> str:
         return f"{self.host}:{self.port}"
-
-
-class HomeAssistantSettings(Fields):
-    enabled: Flag = True
-    discovery_prefix: TopicPrefix = "homeassistant"

@@ -1,11 +1,7 @@
 """The gateway's topics."""
 
-import json
-
 ONLINE, OFFLINE = "online", "offline"
 RETAINED_OF_A_READER = ("status", "info", "tags", "last_tag", "state")
-
-to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Topics:

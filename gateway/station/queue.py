@@ -1,32 +1,37 @@
-"""A reader's pending commands. Each one gets exactly one result."""
+"""A reader's pending commands, in the order in which they came. Each gets exactly one result.
+
+The loop adds and cancels commands, and the reader's thread runs them. A command must either be
+cancelled or begin, and never both, so this is the one place where the two share a lock.
+"""
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf
-from time import monotonic
 
+from gateway.basics.clock import Clock
 from gateway.basics.errors import Code, CommandError
-from gateway.station.commands.base import Command, Request, Scope, WaitingRequest
-from gateway.station.results import Result, build_result, readdressed
+from gateway.station.command import (
+    Command,
+    Outcome,
+    Request,
+    Scope,
+    TagRequest,
+    WaitingRequest,
+)
 from gateway.tags.model import Sighting
-
-MOST_PENDING = 64  # requests, counting those that wait for another's result
-MOST_REMEMBERED = 10_000
-REMEMBER_S = 600.0
-
-Reply = Callable[[Result], None]
 
 
 @dataclass(eq=False)
 class Job:
     command: Command
     request: Request
-    reply: Reply
-    received: float = field(default_factory=monotonic)
-    twins: list["Job"] = field(default_factory=list)  # later ones with its idempotency key
+    received: float
+    sent_after: float  # the earliest moment at which its sender can have sent it
+    max_age_s: float
     running: bool = False
     dropped_for: CommandError | None = None  # what came while it ran, in case it waits again
+    behind: "Job | None" = None  # the earlier command that it last had to let go first
     tried_at: float = -inf
     undecided_since: float | None = None
     may_take_shortcut: bool = True
@@ -41,117 +46,121 @@ class Job:
         return max(self.received, self.tried_at)
 
     @property
-    def key(self) -> str | None:
-        key = self.request.idempotency_key
-        return None if key in (None, "") else str(key)
+    def uid(self) -> bytes | None:
+        return self.request.uid if isinstance(self.request, WaitingRequest) else None
+
+    def may_take(self, sighting: Sighting) -> bool:
+        """Whether this command could end up working on that tag."""
+        return isinstance(self.request, TagRequest) and self.uid in (None, sighting.uid)
+
+
+@dataclass(frozen=True, slots=True)
+class JobDone:
+    job: Job
+    outcome: Outcome = None
+    error: CommandError | None = None
 
 
 class Queue:
-    """Requests come in on one thread, and are run on another."""
-
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock, post: Callable[[JobDone], None]) -> None:
+        self._clock = clock
+        self._post = post
         self._lock = threading.Lock()
         self._jobs: list[Job] = []
-        self._succeeded: dict[str, tuple[float, Result]] = {}
+        self._is_shut = False
         self._refusal: CommandError | None = CommandError(
             Code.READER_OFFLINE, "The reader is not connected yet."
         )
 
-    def add(self, job: Job, refusal: CommandError | None = None) -> None:
-        """Answers at once what is a repeat, or cannot be queued."""
+    def add(self, job: Job) -> None:
         with self._lock:
-            earlier = self._recall(job.key)
-            if not earlier and not (refusal := self._refusal or refusal or self._if_full()):
-                twin = job.key and next((j for j in self._jobs if j.key == job.key), None)
-                (twin.twins if twin else self._jobs).append(job)
-                return
-        if earlier:
-            job.reply(readdressed(earlier, job.request.id))
-        else:
-            job.reply(build_result(job.command.name, job.request.id, error=refusal))
+            if self._refusal:
+                raise CommandError(self._refusal.code, str(self._refusal))
+            self._jobs.append(job)
 
     def pending(self) -> list[Job]:
         """In the order to run them: a relay does not queue behind tag commands."""
         with self._lock:
             return sorted(self._jobs, key=lambda job: job.command.scope is Scope.TAG)
 
-    def begin(self, job: Job) -> bool:
-        """False if it was cancelled."""
+    def begin(self, job: Job, sighting: Sighting | None = None) -> bool:
+        """False if it was cancelled, or if an earlier command may still want this tag."""
         with self._lock:
-            job.running = job in self._jobs
+            if job not in self._jobs:
+                return False
+            earlier = self._jobs[: self._jobs.index(job)]
+            job.behind = next((j for j in earlier if sighting and j.may_take(sighting)), None)
+            job.running = job.behind is None
             return job.running
+
+    def is_released(self, job: Job) -> bool:
+        """Whether the command that held this one back has had its result."""
+        with self._lock:
+            return job.behind is not None and job.behind not in self._jobs
 
     def put_back(self, job: Job) -> None:
         """It goes on waiting, unless it was cancelled while it ran."""
         with self._lock:
-            job.running, job.tried_at = False, monotonic()
+            job.running, job.tried_at = False, self._clock.now()
         if job.dropped_for:
-            self._drop(lambda other: other is job, job.dropped_for)
+            self.drop(lambda other: other is job, job.dropped_for)
 
-    def finish(self, job: Job, result: Result) -> bool:
-        """False if it has had its result already."""
+    def finish(self, done: JobDone, uid: bytes | None = None) -> None:
+        """Does nothing if it has had its result already. `uid` is the tag that it met."""
         with self._lock:
-            if job not in self._jobs:
-                return False
-            self._jobs.remove(job)
-            if job.key and result["status"] == "ok":
-                self._succeeded[job.key] = monotonic(), result
-        self._answer(job, result)
-        return True
+            self._remove(done, uid)
 
-    def cancel(self, target: object) -> int:
-        def is_meant(job: Job) -> bool:
-            ids = [str(one.request.id) for one in (job, *job.twins) if one.request.id is not None]
-            return target is None or str(target) in ids
-
-        return self._drop(is_meant, CommandError(Code.CANCELLED, "It was cancelled."))
+    def drop(self, is_meant: Callable[[Job], bool], error: CommandError) -> int:
+        """Answers those that have not begun with this error. Returns how many."""
+        with self._lock:
+            meant = [job for job in self._jobs if is_meant(job)]
+            for job in meant:
+                job.dropped_for = error
+            waiting = [job for job in meant if not job.running]
+            for job in waiting:
+                self._remove(JobDone(job, error=error), None)
+        return len(waiting)
 
     def open(self) -> None:
-        self._refusal = None
+        with self._lock:
+            if not self._is_shut:
+                self._refusal = None
 
-    def close(self, refusal: CommandError) -> None:
+    def close(self, refusal: CommandError, for_good: bool = False) -> None:
         """Answers all that has not begun, and all that comes until `open`, with this."""
-        self._refusal = refusal
-        self._drop(lambda job: True, refusal)
+        with self._lock:
+            if self._is_shut:
+                return
+            self._refusal, self._is_shut = refusal, for_good
+        self.drop(lambda job: True, refusal)
 
     def waits_to_write(self, sighting: Sighting, alone: bool) -> bool:
         """Whether a command that silences the scan is going to take this tag."""
         if not self._jobs:
             return False
-        uids = [
-            job.request.uid
+        return any(
+            job.command.silences_scan and job.may_take(sighting) and (alone or job.uid)
             for job in self.pending()
-            if job.command.silences_scan and isinstance(job.request, WaitingRequest)
-        ]
-        return (alone and None in uids) or (sighting.uid is not None and sighting.uid in uids)
+        )
 
-    def _drop(self, is_meant: Callable[[Job], bool], error: CommandError) -> int:
-        with self._lock:
-            meant = [job for job in self._jobs if is_meant(job)]
-            for job in meant:
-                job.dropped_for = error
-            dropped = [job for job in meant if not job.running]
-            self._jobs = [job for job in self._jobs if job not in dropped]
-        for job in dropped:
-            self._answer(job, build_result(job.command.name, job.request.id, error=error))
-        return len(dropped)
-
-    def _answer(self, job: Job, result: Result) -> None:
-        job.reply(result)
-        for twin in job.twins:
-            twin.reply(readdressed(result, twin.request.id))
-
-    def _if_full(self) -> CommandError | None:
-        if sum(1 + len(job.twins) for job in self._jobs) < MOST_PENDING:
-            return None
-        return CommandError(Code.BUSY, f"{MOST_PENDING} commands are pending; try again later.")
-
-    def _recall(self, key: str | None) -> Result | None:
-        now = monotonic()
-        while self._succeeded:
-            oldest = next(iter(self._succeeded))
-            expired = now - self._succeeded[oldest][0] > REMEMBER_S
-            if not expired and len(self._succeeded) <= MOST_REMEMBERED:
-                break
-            del self._succeeded[oldest]
-        return self._succeeded[key][1] if key in self._succeeded else None
+    def _remove(self, done: JobDone, uid: bytes | None) -> None:
+        job = done.job
+        if job not in self._jobs:
+            return
+        later = self._jobs[self._jobs.index(job) + 1 :]
+        self._jobs.remove(job)
+        self._post(done)
+        if not (done.error and job.command.writes):
+            return
+        # A lock would make the failed write's outcome permanent. A write that named no tag and
+        # met none may have been meant for any of them.
+        uid = uid or job.uid
+        error = CommandError(
+            Code.CANCELLED,
+            f"The {job.command.name} before it failed ({done.error.code}), so nothing was locked.",
+        )
+        for lock in later:
+            if lock.command.locks and uid in (None, lock.uid) and not lock.dropped_for:
+                lock.dropped_for = error
+                if not lock.running:
+                    self._remove(JobDone(lock, error=error), None)

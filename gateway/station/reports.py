@@ -1,21 +1,46 @@
-"""What a station tells the layer above it."""
+"""What a reader's thread posts to the loop. Nothing here changes once it has been posted."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from gateway.readers.driver import Identity
 from gateway.station.presence import EventType
+from gateway.station.queue import JobDone
+from gateway.tags.model import Sighting
 
-Description = dict[str, object]  # a tag, in the fields of an event
+Records = list[dict[str, str]]
+
+NOT_CONNECTED_YET = "not connected yet"
 
 
-class Event(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """A tag, with all that the reader's thread found out about it."""
+
+    sighting: Sighting
+    reads_ndef: bool = False  # this reader reads a tag's NDEF message when it arrives
+    records: Records | None = None  # None if the message is not known
+
+
+@dataclass(frozen=True, slots=True)
+class Movement:
+    """A tag has arrived, has departed, or was there already."""
+
     type: EventType
-    tag: Description
-    at: float  # monotonic
-    scan: bool = False
-    named: str | None = None  # the tag's key in `[tags]`
+    observation: Observation
+    at: float  # by the monotonic clock
+    stays: bool = False  # it counts as in the field, because the reader will report its departure
+    silent: bool = False  # it came to be written, so it fires no scan
+    duration: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class NdefId:
+    """The id in a tag's NDEF message, as just read or written."""
+
+    uid: bytes
+    tag_id: str | None
 
 
 @dataclass(frozen=True)
@@ -29,18 +54,29 @@ class Health:
 class ReaderView:
     online: bool = False
     identity: Identity | None = None  # the last one known
-    error: str | None = "not connected yet"  # while offline
+    fault: str | None = None  # why it is offline
     last_error: str | None = None
     health: Health = Health()
     paused: bool = False
     state: Mapping[str, bool] = field(default_factory=dict)  # outputs and inputs
 
+    @property
+    def starting(self) -> bool:
+        """The first attempt to connect has neither worked nor failed yet."""
+        return not self.online and self.fault is None
 
-class Audience(Protocol):
-    """Called on the station's thread, and must not block."""
+    @property
+    def error(self) -> str | None:
+        return NOT_CONNECTED_YET if self.starting else self.fault
 
-    def on_event(self, reader: str, event: Event) -> None: ...
 
-    def on_tags(self, reader: str, tags: tuple[Description, ...]) -> None: ...
+Report = Movement | NdefId | ReaderView | JobDone
 
-    def on_view(self, reader: str, view: ReaderView) -> None: ...
+
+class Owner(Protocol):
+    """A station's only way to the rest of the gateway. Its thread calls these."""
+
+    def post(self, report: Report) -> None:
+        """Never blocks. Reports are handled in the order in which they were posted."""
+
+    def has_ndef_id(self, uid: bytes) -> bool: ...

@@ -2,27 +2,35 @@
 
 from contextlib import ExitStack, suppress
 from math import inf
-from time import monotonic
 
-import structlog
-
+from gateway.basics.clock import Clock, Standstills
 from gateway.basics.errors import Code, CommandError, PortError, ReaderError
-from gateway.basics.permissions import Permission
-from gateway.station.commands.base import Outcome, Scope
+from gateway.station.command import Outcome, Scope, stale_error
 from gateway.station.commands.context import Connection, Context, NotYet
-from gateway.station.queue import Job, Queue
-from gateway.station.results import build_result
+from gateway.station.queue import Job, JobDone, Queue
 
-log = structlog.get_logger()
-
-STALE_S = 10.0  # a command that others held up for this long might meet another tag
+HELD_UP_S = 10.0  # a command that others held up for this long might meet another tag
 UNDECIDED_RETRY_S = 0.1
 
 
+def check_age(job: Job, now: float, standstills: Standstills) -> None:
+    """Raises if the command has been held up for so long that it must not run."""
+    limit = job.max_age_s
+    stood_still = standstills.length_since(job.deadline) > limit
+    if stood_still or (job.command.must_be_prompt and now > job.sent_after + limit):
+        raise stale_error(limit)
+    if now > job.deadline + HELD_UP_S:
+        raise CommandError(Code.BUSY, "Other commands held this one up for too long.")
+
+
 class Runner:
-    def __init__(self, queue: Queue, connection: Connection) -> None:
+    def __init__(
+        self, queue: Queue, connection: Connection, clock: Clock, standstills: Standstills
+    ) -> None:
         self._queue = queue
         self._connection = connection
+        self._clock = clock
+        self._standstills = standstills
 
     def run_one(self) -> float | None:
         """Finishes at most one command, so that polls go on.
@@ -31,13 +39,13 @@ class Runner:
         """
         jobs = self._queue.pending()
         for job in jobs:
-            if self._due(job) <= monotonic() and self._attempt(job):
+            if self._due(job) <= self._clock.now() and self._attempt(job):
                 return -inf
         return min(map(self._due, jobs), default=None)
 
     def _due(self, job: Job) -> float:
         watcher = self._connection.watcher
-        if watcher.looked_at > job.tried_at:
+        if watcher.looked_at > job.tried_at or self._queue.is_released(job):
             return -inf
         if job.tried_at >= job.deadline:
             return job.tried_at + UNDECIDED_RETRY_S
@@ -45,7 +53,7 @@ class Runner:
 
     def _attempt(self, job: Job) -> bool:
         """False if the command goes on waiting."""
-        context = Context(self._connection, job, lambda: self._queue.begin(job))
+        context, job.behind = Context(self._connection, job, self._queue, self._clock), None
         try:
             self._run(job, context)
         except NotYet:
@@ -67,8 +75,7 @@ class Runner:
 
     def _run(self, job: Job, context: Context) -> None:
         scope, watcher = job.command.scope, self._connection.watcher
-        if monotonic() > job.deadline + STALE_S:
-            raise CommandError(Code.BUSY, "Other commands held this one up for too long.")
+        check_age(job, self._clock.now(), self._standstills)
         if scope is not Scope.TAG and not self._queue.begin(job):
             return
         with ExitStack() as afterwards:
@@ -109,12 +116,8 @@ class Runner:
     def _finish(
         self, job: Job, context: Context, adds: Outcome = None, error: CommandError | None = None
     ) -> None:
-        tag, name = context.opened, job.command.name
-        adds = {"uid": tag and tag.uid, **(adds or {})}
+        tag = context.opened
+        outcome = {"uid": tag and tag.uid, **(adds or {})}
         if error and tag and tag.touched:
-            adds["written"] = sorted(tag.written)
-        result = build_result(name, job.request.id, adds, error)
-        if self._queue.finish(job, result):
-            write_line = log.debug if job.command.needs == (Permission.READ,) else log.info
-            on = f" on {result['uid']}" if tag else ""
-            write_line(f"{name}{on}: {f'{error.code}: {error}' if error else 'ok'}")
+            outcome["written"] = sorted(tag.written)
+        self._queue.finish(JobDone(job, outcome, error), tag.uid if tag else None)

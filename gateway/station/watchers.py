@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
-from time import monotonic
 from typing import Any, TypeVar
 
+from gateway.basics.clock import Clock
 from gateway.basics.errors import PortError, ReaderError
 from gateway.ports.base import Waker
 from gateway.readers.driver import Driver, Gone, Listening, Report
@@ -15,6 +15,7 @@ from gateway.station.presence import Change, EventType, Presence
 from gateway.tags.model import Inventory, Sighting
 
 R = TypeVar("R", bound=Report)
+Announce = Callable[[list[Change]], None]
 
 HURRIED_POLL_S = 0.1  # the longest poll interval while a command waits
 BATCH_S = 0.02  # departures by silence are looked for at most this often
@@ -22,7 +23,7 @@ BATCH_S = 0.02  # departures by silence are looked for at most this often
 
 class Watcher(ABC):
     def __init__(
-        self, driver: Driver[Any], presence: Presence, announce: Callable[[list[Change]], None]
+        self, driver: Driver[Any], presence: Presence, announce: Announce, clock: Clock
     ) -> None:
         self.presence = presence
         self.failing_since: float | None = None
@@ -30,7 +31,8 @@ class Watcher(ABC):
         self._failed_at = -inf
         self._driver = driver
         self._announce = announce
-        presence.begin_first_look(monotonic())
+        self._clock = clock
+        presence.begin_first_look(self._clock.now())
 
     @abstractmethod
     def watch(self, until: float, waker: Waker, hurry: bool) -> None:
@@ -54,7 +56,7 @@ class Watcher(ABC):
 
     def failed(self) -> float:
         """Notes a failed exchange. Returns for how long they have been failing."""
-        now = monotonic()
+        now = self._clock.now()
         self.presence.excuse(now)
         if self.failing_since is None:
             self.failing_since = now
@@ -67,7 +69,7 @@ class Watcher(ABC):
 
     def look_again(self) -> None:
         """A first look on a connection that was never lost."""
-        self.presence.begin_first_look(monotonic())
+        self.presence.begin_first_look(self._clock.now())
 
     @property
     def retry_s(self) -> float:
@@ -76,9 +78,9 @@ class Watcher(ABC):
 
 class Poller(Watcher):
     def __init__(
-        self, driver: Driver[Any], presence: Presence, announce: Callable[[list[Change]], None]
+        self, driver: Driver[Any], presence: Presence, announce: Announce, clock: Clock
     ) -> None:
-        super().__init__(driver, presence, announce)
+        super().__init__(driver, presence, announce, clock)
         self._interval: float = driver.settings.poll_interval_ms / 1000
         self._began = -inf
         self._latest: Inventory | None = None
@@ -88,9 +90,9 @@ class Poller(Watcher):
         if hurry or self.failing_since is not None:
             interval = min(interval, HURRIED_POLL_S)
         due = -inf if self.presence.first_look else self._began + interval
-        if (wait := min(due, until) - monotonic()) > 0:
+        if (wait := min(due, until) - self._clock.now()) > 0:
             waker.wait(wait)
-        if monotonic() >= due:
+        if self._clock.now() >= due:
             self._poll()
 
     def field(self, newer_than: float) -> Inventory:
@@ -108,12 +110,12 @@ class Poller(Watcher):
             self._latest = None
 
     def _poll(self) -> Inventory:
-        self._began, self._latest = monotonic(), None
+        self._began, self._latest = self._clock.now(), None
         self._latest = field = self._driver.inventory()
         if (held_up_at := self._driver.wire.held_up_at) >= self._began:
             field.tags = _backdated(field.tags, held_up_at)
         self.failing_since = None
-        self.looked_at = monotonic()
+        self.looked_at = self._clock.now()
         self._announce(self.presence.polled(field, self.looked_at))
         return field
 
@@ -123,10 +125,11 @@ class Listener(Watcher):
         self,
         driver: Driver[Any],
         presence: Presence,
-        announce: Callable[[list[Change]], None],
+        announce: Announce,
+        clock: Clock,
         style: Listening,
     ) -> None:
-        super().__init__(driver, presence, announce)
+        super().__init__(driver, presence, announce, clock)
         self._style = style
         self._asked: Inventory | None = None
         self._expiry = -inf
@@ -140,7 +143,7 @@ class Listener(Watcher):
         presence, style = self.presence, self._style
         until = min(until, presence.first_look_ends(style) if presence.first_look else self._expiry)
         self.collect(until, waker)
-        now = monotonic()
+        now = self._clock.now()
         if presence.first_look:
             if now >= presence.first_look_ends(style):
                 self._announce(presence.end_first_look(now, style))
@@ -151,12 +154,12 @@ class Listener(Watcher):
         wire = self._driver.wire
         if wire.held_up_at > self._held_up_at and wire.decoder.patience is None:
             until = -inf  # it stood still in an exchange: what comes from now on is fresh
-        reports = self._driver.listen(max(until, monotonic()), waker)
+        reports = self._driver.listen(max(until, self._clock.now()), waker)
         if wire.held_up_at > self._held_up_at:
             if wire.decoder.patience is None:  # otherwise an old record has yet to end
                 self._held_up_at = wire.held_up_at
             reports = _backdated(reports, wire.held_up_at)
-            self.presence.excuse(monotonic())
+            self.presence.excuse(self._clock.now())
         if wire.in_step and wire.heard_at > self._failed_at:
             self.failing_since = None
         for report in reports:
@@ -167,7 +170,7 @@ class Listener(Watcher):
         return self._asked
 
     def after_command(self, disturbed: bool) -> None:
-        self.presence.excuse(monotonic(), self._asked)
+        self.presence.excuse(self._clock.now(), self._asked)
         self._asked = None
 
     def finish(self, waker: Waker) -> None:
@@ -186,13 +189,13 @@ class Listener(Watcher):
         if changes:
             self._announce(changes)
             if changes[-1].type is not EventType.DEPARTED:
-                self.looked_at = monotonic()
+                self.looked_at = self._clock.now()
             if self._style.repeat_s is not None:
-                self._expiry = min(self._expiry, monotonic() + BATCH_S)
+                self._expiry = min(self._expiry, self._clock.now() + BATCH_S)
 
     def _expire(self, waker: Waker) -> None:
         presence, style = self.presence, self._style
-        now = monotonic()
+        now = self._clock.now()
         if presence.next_expiry(style) <= now:
             self._driver.probe()  # a reader that is mute is as silent as an empty field
             self.failing_since = None

@@ -2,17 +2,18 @@ import pytest
 import structlog
 
 from gateway.basics import logs
+from tests.support.clock import ManualClock
 
 
-def test_a_repeated_line_is_left_out_and_then_counted(monkeypatch):
-    throttle, clock = logs.Throttle(), [0]
-    monkeypatch.setattr(logs, "monotonic", lambda: clock[0])
+def test_a_repeated_line_is_left_out_and_then_counted():
+    clock = ManualClock()
+    throttle = logs.Throttle(clock)
     for _ in range(5):
         throttle(None, "warning", {"event": "lost", "reader": "a"})
     with pytest.raises(structlog.DropEvent):
         throttle(None, "warning", {"event": "lost", "reader": "a"})
     assert throttle(None, "warning", {"event": "lost", "reader": "b"})
-    clock[0] = 61
+    clock.advance(61)
     assert throttle(None, "warning", {"event": "lost", "reader": "a"})["repeats_left_out"] == 1
 
 

@@ -17,15 +17,22 @@ from tests.support.rig import uid_of
 from tests.support.setups import setup_named
 from tests.support.waiting import PATIENCE_S, wait_until
 
-both_routes = pytest.mark.parametrize("direct", [False, True], ids=["broker", "direct"])
+every_route = pytest.mark.parametrize("route", ["socket", "broker", "direct"])
 
 
-def prepare(rig, direct, setup="puk", **settings):
+def prepare(rig, route="socket", setup="puk", **settings):
     """The reader, and the arguments that reach it."""
     reader = rig.add(setup, **settings)
-    if not direct:
+    if route != "direct":
         rig.start()
-    return reader, ["send", "--config", rig.write_config(), *["--direct"] * direct, "door"]
+    config = rig.config_elsewhere() if route == "broker" else rig.write_config()
+    return reader, ["send", "--config", config, *["--direct"] * (route == "direct"), "door"]
+
+
+def wait_pending(reader):
+    """Home Assistant's Write status follows every write_ndef, whichever way it came."""
+    topic = f"{reader.rig.root}/homeassistant/rfid-hall-door/write_status"
+    reader.wait(lambda: "Waiting" in reader.rig.mqtt.latest(topic).text)
 
 
 def rows_of(output):
@@ -64,9 +71,9 @@ def test_a_wrong_field_is_named_and_not_quoted(assignments, cause):
     assert "A0A1" not in raised.value.message
 
 
-@both_routes
-def test_write_lock_and_the_memory_map(rig, direct):
-    reader, send = prepare(rig, direct)
+@every_route
+def test_write_lock_and_the_memory_map(rig, route):
+    reader, send = prepare(rig, route)
     tag = reader.put()
     tag.set_block(1, b"\x1b[2J")
     tag.set_block(2, b"[/b]")
@@ -87,9 +94,9 @@ def test_write_lock_and_the_memory_map(rig, direct):
     assert refused.stderr.startswith("write: locked: Block 4 is locked")
 
 
-@both_routes
-def test_errors_are_results_with_status_1(rig, direct):
-    _, send = prepare(rig, direct, allow=["read"])
+@every_route
+def test_errors_are_results_with_status_1(rig, route):
+    _, send = prepare(rig, route, allow=["read"])
     for arguments, code in (
         ([*send, "read", "id=7"], "no_tag"),
         ([*send, "write", "block=1", "data=00000000", "id=7"], "not_allowed"),
@@ -103,12 +110,12 @@ def test_errors_are_results_with_status_1(rig, direct):
 
 
 def test_a_reader_that_cannot_read_says_so_of_the_command_that_was_typed(rig):
-    _, send = prepare(rig, True, "line")
+    _, send = prepare(rig, "direct", "line")
     assert "has no read command" in run_cli(*send, "read").stderr
 
 
 def test_the_map_numbers_blocks_across_the_gaps_in_user_memory(rig):
-    reader, send = prepare(rig, True, "pn532")
+    reader, send = prepare(rig, "direct", "pn532")
     reader.put("mifare-classic-1k").set_block(8, b"in the 3rd secto")
     rows = rows_of(run_cli(*send, "read", "key=FFFFFFFFFFFF").stdout)
     assert list(rows) == [block for block in range(1, 64) if block % 4 != 3]
@@ -116,7 +123,7 @@ def test_the_map_numbers_blocks_across_the_gaps_in_user_memory(rig):
 
 
 def test_a_long_read_shows_progress_and_names_one_tag_in_every_chunk(rig):
-    reader, send = prepare(rig, False)
+    reader, send = prepare(rig, "broker")
     tag = reader.present("st25dv04k")
     with Terminal(*send, "read", "wait_s=5", "idempotency_key=once") as terminal:
         assert terminal.status() == 0
@@ -130,10 +137,8 @@ def test_a_long_read_shows_progress_and_names_one_tag_in_every_chunk(rig):
 
 
 def test_a_tag_that_leaves_during_a_long_read_is_an_error(rig):
-    reader, send = prepare(rig, False, ndef=False)
-    tag = make_tag("mb89r118")
-    tag.subcarriers = 2  # what the PUK asks for by default
-    reader.present(tag)
+    reader, send = prepare(rig, "broker", ndef=False, subcarriers=1)
+    tag = reader.present("mb89r118")
     tag.leave_after_exchanges = 70
     ran = run_cli(*send, "read")
     assert ran.returncode == 1
@@ -144,7 +149,7 @@ def test_a_tag_that_leaves_during_a_long_read_is_an_error(rig):
 def test_text_from_a_tag_stays_text_on_a_terminal(rig):
     text = "\x1b]0;title\x07 [bold red]x[/] :smile: \x9b2J \u202e"
     rig.config["tags"] = {"E00401500752EEC5": "[/nothing]"}
-    reader, send = prepare(rig, False)
+    reader, send = prepare(rig, "broker")
     reader.present(make_tag("icode-slix", "E00401500752EEC5"))
     records = json.dumps([{"type": "text", "text": text}])
     assert run_cli(*send, "write_ndef", f"records={records}").returncode == 0
@@ -155,24 +160,24 @@ def test_text_from_a_tag_stays_text_on_a_terminal(rig):
     assert json.loads(run_cli(*send, "read_ndef", "--json").stdout)["records"][0]["text"] == text
 
 
-@both_routes
-def test_ctrl_c_cancels_a_waiting_write(rig, direct):
-    reader, send = prepare(rig, direct)
+@every_route
+def test_ctrl_c_cancels_a_waiting_write(rig, route):
+    reader, send = prepare(rig, route)
     with Terminal(*send, "write", "block=1", "data=11111111", "wait_s=200") as terminal:
         terminal.expect("Waiting up to 200 s")
-        if not direct:
+        if route == "broker":
             reader.wait(lambda: reader.heard("command/write"))
         terminal.type(CTRL_C)
         assert terminal.status() == 1
         assert "cancelled" in terminal.text
-    if not direct:
+    if route != "direct":
         tag = reader.present()
         assert reader.command("read", block=1)["data"] == "00000000"
         assert tag.writes == 0
 
 
 def test_a_waiting_command_gets_its_own_result_and_displaces_nobody(rig, tmp_path):
-    reader, send = prepare(rig, False)
+    reader, send = prepare(rig, "broker")
     with Process(tmp_path / "send.log", *send, "read", "block=1", "wait_s=60") as waiting:
         reader.wait(lambda: reader.heard("command/read"))
         assert "no_tag" in run_cli(*send, "read", "block=1").stderr
@@ -199,7 +204,7 @@ def test_a_gateway_that_is_not_running_is_sent_nothing(rig):
     [(signal.SIGKILL, 200, "stopped before it answered"), (signal.SIGSTOP, 1, "answer")],
 )
 def test_a_gateway_that_dies_or_hangs_ends_the_wait(rig, tmp_path, number, wait_s, cause):
-    reader, send = prepare(rig, False)
+    reader, send = prepare(rig, "broker")
     if number == signal.SIGSTOP:
         rig.process.popen.send_signal(number)
     with Process(tmp_path / "send.log", *send, "info", f"wait_s={wait_s}") as waiting:
@@ -210,8 +215,30 @@ def test_a_gateway_that_dies_or_hangs_ends_the_wait(rig, tmp_path, number, wait_
         assert "not known whether the command ran" in waiting.output
 
 
+WAITING_WRITE = ("write_ndef", "tag_id=kitchen", "wait_s=200")
+
+
+def test_a_sender_that_is_killed_leaves_no_write_behind(rig, tmp_path):
+    reader, send = prepare(rig)
+    with Process(tmp_path / "send.log", *send, *WAITING_WRITE):
+        wait_pending(reader)
+    rig.process.wait_for_output("write_ndef: cancelled: Its sender has gone away")
+    tag = reader.present()
+    reader.command("read")
+    assert tag.writes == 0
+
+
+def test_on_the_socket_a_gateway_that_dies_ends_the_wait(rig, tmp_path):
+    reader, send = prepare(rig)
+    with Process(tmp_path / "send.log", *send, *WAITING_WRITE) as waiting:
+        wait_pending(reader)
+        rig.process.kill()
+        assert waiting.popen.wait(PATIENCE_S) == 1
+        assert "stopped before it answered. It is not known whether" in waiting.output
+
+
 def test_a_gateway_that_is_back_at_once_ends_the_wait_and_the_command(rig, tmp_path):
-    reader, send = prepare(rig, False)
+    reader, send = prepare(rig, "broker")
     with Process(tmp_path / "send.log", *send, "info", "wait_s=200", "id=7") as waiting:
         reader.wait(lambda: reader.heard("command/info"))
         for status in ("offline", "online"):
@@ -238,7 +265,7 @@ SERIAL = ("native", "name=write_serial_number", "serial=B1")
 
 
 def test_a_direct_only_command_is_explained_and_asks_first(rig):
-    reader, send = prepare(rig, True, replace(setup_named("puk"), simulator={"serial": ""}))
+    reader, send = prepare(rig, "direct", replace(setup_named("puk"), simulator={"serial": ""}))
     piped = run_cli(*send, *SERIAL, input="y\n")
     assert piped.returncode == 2
     assert "Add --yes" in piped.stderr
@@ -252,7 +279,7 @@ def test_a_direct_only_command_is_explained_and_asks_first(rig):
 
 
 def test_yes_serves_scripts_but_only_on_the_port(rig):
-    reader, send = prepare(rig, False, replace(setup_named("puk"), simulator={"serial": ""}))
+    reader, send = prepare(rig, "broker", replace(setup_named("puk"), simulator={"serial": ""}))
     assert "not_allowed" in run_cli(*send, *SERIAL, "--yes").stderr
     rig.process.stop()
     assert not any(reader.host.reader.serial)
@@ -261,7 +288,7 @@ def test_yes_serves_scripts_but_only_on_the_port(rig):
 
 
 def test_a_direct_pulse_is_not_cut_short(rig, tmp_path):
-    reader, send = prepare(rig, True, "gis")
+    reader, send = prepare(rig, "direct", "gis")
     with Process(tmp_path / "send.log", *send, "output", "name=relay", "pulse_s=100") as sending:
         sending.wait_for_output("output: ok")
         time.sleep(0.5)  # that nothing happens has no condition to wait on

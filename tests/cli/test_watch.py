@@ -1,6 +1,8 @@
 import re
 import subprocess
 
+import pytest
+
 from gateway.sim.tags import make_tag
 from tests.cli.terminal import CTRL_C, Terminal
 from tests.support.process import COMMAND, Process, environment
@@ -10,8 +12,15 @@ from tests.support.waiting import PATIENCE_S, wait_until
 UID = "E00401500752EEC5"
 
 
-def watching(rig):
-    process = Process(rig.folder / "watch.log", "watch", "--config", rig.write_config())
+both_ways = pytest.mark.parametrize("way", ["socket", "broker"])
+
+
+def config_for(rig, way):
+    return rig.config_elsewhere() if way == "broker" else rig.write_config()
+
+
+def watching(rig, way="broker"):
+    process = Process(rig.folder / "watch.log", "watch", "--config", config_for(rig, way))
     return rig.cleanup.enter_context(process)
 
 
@@ -19,12 +28,13 @@ def expect(process, pattern, after=0):
     wait_until(lambda: re.search(pattern, process.output[after:]), explain=lambda: process.output)
 
 
-def test_piped_it_prints_a_plain_line_for_each_thing_that_happens(rig):
+@both_ways
+def test_piped_it_prints_a_plain_line_for_each_thing_that_happens(rig, way):
     rig.config["tags"] = {UID: "Blue fob"}
     reader = rig.run("puk")
     resting = reader.present()
     reader.wait(lambda: reader.latest("tags")["count"])  # which follows the event a little later
-    watch = watching(rig)
+    watch = watching(rig, way)
     expect(watch, r"door +online +HF Bluetooth PUK")
     expect(watch, rf"door +in the field +{uid_of(resting)}")
     reader.take(reader.present(make_tag("icode-slix", UID)))
@@ -52,6 +62,19 @@ def test_it_survives_a_broker_restart(rig):
     assert watch.output.count("lost the broker") == 1
 
 
+def test_with_no_broker_it_follows_the_service_through_a_restart(rig):
+    reader = rig.run("puk")
+    rig.broker.stop()
+    watch = watching(rig, "socket")
+    expect(watch, "door +online")
+    rig.process.kill()
+    expect(watch, "gateway offline")
+    seen = len(watch.output)
+    rig.start(wait=False)
+    expect(watch, "(?s)gateway online.*door +online", seen)
+    expect(watch, f"arrived +{uid_of(reader.put())}", seen)
+
+
 def test_it_waits_for_a_gateway_and_believes_no_dead_one(rig):
     rig.add("puk").put()
     watch = watching(rig)
@@ -69,10 +92,11 @@ def test_it_waits_for_a_gateway_and_believes_no_dead_one(rig):
     assert "in the field" not in later.output
 
 
-def test_on_a_terminal_it_is_a_live_table_whatever_is_published(rig):
+@both_ways
+def test_on_a_terminal_it_is_a_live_table_whatever_is_published(rig, way):
     rig.config["tags"] = {UID: "[/b] \x1b]0;title\x07"}
     reader = rig.run("puk")
-    with Terminal("watch", "--config", rig.config_path) as terminal:
+    with Terminal("watch", "--config", config_for(rig, way)) as terminal:
         terminal.expect(r"door +│ HF Bluetooth PUK +│ online")
         odd = [b"\xff", "[]", "[" * 5000, {"tags": [1, {}], "count": "x", "error": 1, "time": 1}]
         for leaf in ("info", "tags", "status", "event", "event/late", "result"):

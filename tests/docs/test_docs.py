@@ -8,7 +8,8 @@ import pytest
 from gateway.basics.errors import Code
 from gateway.basics.logs import LogSettings
 from gateway.config.settings import GatewaySettings
-from gateway.mqtt.settings import HomeAssistantSettings, MqttSettings
+from gateway.homeassistant.settings import HomeAssistantSettings
+from gateway.mqtt.settings import MqttSettings
 from gateway.readers import DRIVERS, load_driver
 from gateway.station.commands.table import COMMANDS
 from tests.support.rig import code_of, uid_of

@@ -236,3 +236,28 @@ def test_it_also_leaves_a_home_assistant_that_was_down_with_a_broker_that_forgot
     restart_ha(home, meanwhile)
     has_shrunk(home, "stayed", "left")
     ha.wait(lambda dump: not disabled.devices(dump))
+
+
+def test_sensors_that_move_to_smaller_messages_stay_the_same_entities(home, ha, tmp_path):
+    """The first release announced all of them in the gateway's own message."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "from gateway.homeassistant import tag_sensors\ntag_sensors.PER_MESSAGE = 1000\n"
+    )
+    tag = make_tag("icode-slix")
+    home.config["tags"] = {f"E0040150{n:08X}": f"Tool {n}" for n in range(29)}
+    home.config["tags"][uid_of(tag)] = "Moved"
+    reader = home.add("puk")
+    home.start(env={"PYTHONPATH": str(tmp_path)})
+    before = ids(home)
+    assert len(before[1]) > 30
+
+    home.restart(wait=False)
+    page = f"homeassistant/device/{home.id}-tags-1/config"
+    home.mqtt.wait(lambda: home.mqtt.latest(page))
+    home.wait_ready()
+    ha.wait_states({home.sensor_of("moved"): "off", home.sensor_of("tool_0"): "off"})
+    assert ids(home) == before
+    assert [line for line in ha.take_warnings() if "Migration to" not in str(line)] == []
+    reader.present(tag)
+    ha.wait_states({home.sensor_of("moved"): "on"})
+    home.mqtt.publish(page, "", retain=True)

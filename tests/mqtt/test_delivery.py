@@ -1,68 +1,124 @@
-"""When a broker that is slow to acknowledge counts as jammed."""
+"""What is sent when, with a clock that the test moves and a broker that it plays."""
 
-from itertools import count
+from math import inf
 from types import SimpleNamespace
 
 import pytest
 
 from gateway.mqtt.delivery import Delivery
-from gateway.mqtt.outbox import Outbox
+from gateway.mqtt.freshness import Freshness
+from gateway.mqtt.session import Acknowledgement
 from gateway.mqtt.settings import MqttSettings
 from gateway.mqtt.topics import Topics
+from tests.support.clock import ManualClock
+
+EVENT, LATE = "rfid/hall/door/event", "rfid/hall/door/event/late"
+
+
+class Bench:
+    """A message's id is its place in `sent`, counted from 1."""
+
+    window = 20
+
+    def __init__(self):
+        self.clock, self.sent = ManualClock(), []
+        outbox = SimpleNamespace(load=list, keep=lambda _: None, forget=lambda _: None)
+        self.delivery = Delivery(MqttSettings(), Topics("rfid", "hall"), outbox, self.clock)
+        self.delivery.attach(self)
+
+    def publish(self, topic, payload, **_):
+        self.sent.append(topic)
+        return len(self.sent)
+
+    def event(self):
+        self.delivery.add_event(f"e{len(self.sent)}", "door", "{}", self.clock.now(), None)
+
+    def acknowledge(self, mid):
+        self.delivery.acknowledge(Acknowledgement(mid))
+        self.delivery.probe_answered()
+        self.delivery.flush()
+
+    def reconnect(self, hung_up=False):
+        self.delivery.detach(hung_up)
+        self.sent = []
+        self.delivery.attach(self)
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    clock = SimpleNamespace(now=0)
-    monkeypatch.setattr("gateway.mqtt.delivery.monotonic", lambda: clock.now)
-    return clock
+def bench():
+    return Bench()
 
 
-def connect(delivery):
-    """Messages get the ids 1, 2, 3 and so on."""
-    ids = count(1)
-    delivery.attach(SimpleNamespace(window=20, publish=lambda *_, **__: next(ids)))
-    return delivery
+@pytest.mark.parametrize("add", [Delivery.add_result, Delivery.add_retained])
+def test_one_missing_acknowledgement_stays_owed_though_later_ones_come(bench, add):
+    began = bench.clock.now()
+    add(bench.delivery, "ignored", "{}")
+    for mid in range(2, 12):
+        bench.clock.advance(1)
+        add(bench.delivery, "taken", "{}")
+        bench.acknowledge(mid)
+    assert bench.delivery.waits_since == began
+    bench.reconnect()
+    assert bench.delivery.waits_since == bench.clock.now()
 
 
-def connected(folder, **settings):
-    outbox = Outbox(folder / "outbox.sqlite3")
-    return connect(Delivery(MqttSettings(**settings), Topics("rfid", "hall"), outbox))
-
-
-@pytest.mark.parametrize("add", [Delivery.add_reply, Delivery.add_retained])
-def test_one_missing_acknowledgement_is_a_jam_though_later_ones_come(tmp_path, clock, add):
-    delivery = connected(tmp_path)
-    add(delivery, "ignored", "{}")
-    for second in range(1, 12):
-        assert not delivery.jammed
-        clock.now = second
-        add(delivery, "taken", "{}")
-        delivery.acknowledge(1 + second, None)
-    assert delivery.jammed
-
-    delivery.detach()
-    assert not connect(delivery).jammed
-
-
-def test_a_slow_link_that_makes_progress_is_no_jam(tmp_path, clock):
-    delivery = connected(tmp_path)
+def test_on_a_slow_link_each_message_waits_only_from_its_turn(bench):
     for number in range(5):
-        delivery.add_retained(f"topic/{number}", "{}")
+        bench.delivery.add_retained(f"topic/{number}", "{}")
     for mid in range(1, 6):
-        clock.now += 9
-        assert not delivery.jammed
-        delivery.acknowledge(mid, None)
-    clock.now += 3600
-    assert not delivery.jammed
-    delivery.add_reply("result", "{}")
-    assert not delivery.jammed
+        assert bench.delivery.waits_since == bench.clock.now()
+        bench.clock.advance(9)
+        bench.acknowledge(mid)
+    assert bench.delivery.waits_since == inf
 
 
-def test_the_broker_has_as_long_as_an_event_may_take(tmp_path, clock):
-    delivery = connected(tmp_path, max_event_age_s=60)
-    delivery.add_reply("result", "{}")
-    clock.now = 60
-    assert not delivery.jammed
-    clock.now = 61
-    assert delivery.jammed
+@pytest.mark.parametrize(("seconds", "days", "topic"), [(4, 1, EVENT), (5, -1, LATE)])
+def test_an_events_age_and_not_the_wall_clock_says_whether_it_is_late(bench, seconds, days, topic):
+    bench.delivery.detach()
+    bench.event()
+    bench.clock.advance(seconds)
+    bench.clock.set_wall(bench.clock.wall() + days * 86400)
+    bench.delivery.attach(bench)
+    assert bench.sent == [topic]
+
+
+@pytest.mark.parametrize("cause", ["new", "birth", "reconnect"])
+def test_an_event_never_waits_for_bulk_state(bench, cause):
+    for number in range(5000):
+        bench.delivery.add_retained(f"sensor/{number}", "{}", bulk=True)
+    if cause == "birth":
+        for mid in range(1, 5001):
+            bench.acknowledge(mid)
+        bench.delivery.repeat_state()
+    elif cause == "reconnect":
+        bench.reconnect()
+    bench.event()
+    assert bench.sent[-1] == EVENT
+
+
+def test_a_hang_up_blames_only_the_message_that_causes_it_again_alone(bench):
+    for topic in ("first", "poison", "last"):
+        bench.delivery.add_retained(topic, "{}")
+    bench.reconnect(hung_up=True)
+    assert bench.sent == ["first"]
+    bench.acknowledge(1)
+    assert bench.sent == ["first", "poison"]
+    bench.reconnect(hung_up=True)
+    bench.acknowledge(1)
+    assert bench.sent == ["first", "last"]
+
+
+def test_a_request_counts_from_the_last_probe_that_was_answered():
+    freshness = Freshness(subscribed_at=0)
+    freshness.probed(2)
+    assert (freshness.sent_after, freshness.probe_due(6)) == (0, inf)
+    freshness.answered()
+    assert (freshness.sent_after, freshness.probe_due(6)) == (2, 4)
+
+    freshness.probed(50)
+    freshness.note_request(50, max_age_s=6)  # an old one, and more may follow the answer
+    freshness.answered()
+    assert freshness.sent_after == 2
+    freshness.probed(51)
+    freshness.answered()
+    assert freshness.sent_after == 51

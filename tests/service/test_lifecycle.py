@@ -64,14 +64,14 @@ def test_it_starts_without_a_broker(rig):
 
 
 def test_a_bad_reader_holds_up_no_other(rig):
-    good, mute, absent = rig.add("puk"), rig.add("puk", "mute"), rig.add("line", "absent")
+    good, mute, absent = rig.add("puk"), rig.add("pn532", "mute"), rig.add("line", "absent")
     mute.host.mute = True
     absent.host.unplug()
     rig.start(wait=False)
     good.wait_status("online")
     good.present()
     assert code_of(good.command("read")) == "ok"
-    mute.wait(lambda: "baud = 57600" in mute.latest("info")["error"])
+    mute.wait(lambda: "baud = 115200" in mute.latest("info")["error"])
     assert code_of(mute.command("read", wait_s=5)) == "reader_offline"
 
 
@@ -181,7 +181,9 @@ def test_500_reconnects_leak_nothing_and_flood_no_log(rig):
                 getattr(reader.host, action)()
             for reader in readers:
                 wait_until(lambda: reader.latest("status") == expected)  # noqa: B023
-    assert (len(os.listdir(proc / "fd")), len(os.listdir(proc / "task"))) == before
+    # A thread that saves a file may be running at either moment.
+    wait_until(lambda: len(os.listdir(proc / "task")) <= before[1])
+    wait_until(lambda: len(os.listdir(proc / "fd")) <= before[0])
     assert all(reader.story() == [] for reader in readers)
     assert rig.log.count(" r0: online") <= 10 < 1 + len(readers[0].heard("status")) // 2
 

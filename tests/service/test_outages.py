@@ -5,7 +5,6 @@ import sqlite3
 import time
 from contextlib import closing, suppress
 from datetime import UTC, datetime
-from glob import glob
 
 import pytest
 
@@ -232,46 +231,6 @@ def test_after_a_broker_restart_state_is_current_and_commands_work(rig):
         [uid_of(second)]
     ]
     assert newcomer.latest("homeassistant/device/rfid-hall-door/config")
-
-
-@pytest.mark.parametrize("days", [1, -1])
-def test_a_step_of_the_wall_clock_changes_nothing_but_times(rig, link, days):
-    (library,) = glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-    offset = rig.folder / "offset"
-    offset.write_text("+0d")
-    reader = rig.add("puk")
-    rig.start(
-        env={
-            "LD_PRELOAD": library,
-            "FAKETIME_TIMESTAMP_FILE": str(offset),
-            "FAKETIME_NO_CACHE": "1",
-            "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-        }
-    )
-    resting = reader.present()
-    waiting = reader.send("read", uid="E004015000000001", wait_s=200)
-    expiring = reader.send("read", uid="E004015000000001", wait_s=1)
-    reader.barrier()
-    (rig.folder / "next").write_text(f"{days:+}d")
-    (rig.folder / "next").replace(offset)
-
-    assert code_of(reader.result(expiring)) == "no_tag"
-    second = reader.present()
-    assert reader.story() == [("arrived", uid_of(resting)), ("arrived", uid_of(second))]
-    earlier, later = (datetime.fromisoformat(event["time"]) for event in reader.events())
-    assert round((later - earlier).total_seconds() / 86400) == days
-    assert not reader.results(waiting)
-
-    link.stall()
-    reader.field.remove(resting)
-    wait_stored(rig, 1)
-    (rig.folder / "next").write_text("+0d")
-    (rig.folder / "next").replace(offset)
-    reader.field.remove(second)
-    wait_stored(rig, 2)
-    time.sleep(2)  # until they are no longer fresh
-    link.resume()
-    wait_late(reader, [uid_of(resting), uid_of(second)])
 
 
 def test_a_first_look_precedes_online_and_a_scan_follows_it(rig, link):

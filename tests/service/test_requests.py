@@ -97,6 +97,36 @@ def test_a_repeated_key_gets_the_first_result_and_runs_nothing(door):
     assert (code_of(first), door.tag.writes) == ("ok", writes)
 
 
+@pytest.mark.parametrize(
+    ("command", "other"),
+    [
+        ("write", {"data": "0A0B0C0D"}),
+        ("write", {"block": 6}),
+        ("write", {"uid": "E004015000000001"}),
+        ("write", {"key": "A1A2A3A4A5A6"}),
+        ("read", {}),
+    ],
+)
+def test_a_key_serves_one_request_only(door, command, other):
+    first = {"idempotency_key": f"{command}{other}", "block": 5, "data": "01020304"}
+    assert code_of(door.command("write", **first)) == "ok"
+    writes = door.tag.writes
+    second = {k: v for k, v in (first | other).items() if k != "data" or command == "write"}
+    result = door.command(command, **second)
+    assert code_of(result) == "bad_request"
+    assert "a different request has this key" in result["error"]["message"]
+    respelt = first | {"block": "5", "data": "01:02:03:04", "wait_s": 3}
+    assert (code_of(door.command("write", **respelt)), door.tag.writes) == ("ok", writes)
+
+
+def test_a_pending_key_serves_one_request_only_and_a_repeat_can_cancel_it(door):
+    write = {"idempotency_key": "k", "uid": "E004015000000001", "block": 4, "wait_s": 99}
+    ids = [door.send("write", **write, data="01020304") for _ in range(2)]
+    assert code_of(door.command("write", **write, data="01020305")) == "bad_request"
+    assert door.command("cancel", target=ids[1])["cancelled"] == 1
+    assert [code_of(door.result(each)) for each in ids] == ["cancelled", "cancelled"]
+
+
 def test_a_key_that_is_pending_is_run_once_and_answered_twice(door):
     tag = make_tag("icode-slix")
     write = {"idempotency_key": 9, "uid": uid_of(tag), "block": 4, "data": "01020304", "wait_s": 99}

@@ -1,6 +1,7 @@
 """What the service tells systemd."""
 
 import os
+import signal
 import socket
 import subprocess
 
@@ -8,11 +9,6 @@ import pytest
 
 from tests.support.process import COMMAND, environment
 from tests.support.waiting import PATIENCE_S, wait_until
-
-HANGS = {
-    "reader door": ("gateway.station.runner", "Runner.run_one"),
-    "mqtt": ("gateway.mqtt.link", "Link._handle_news"),
-}
 
 
 @pytest.fixture
@@ -48,18 +44,39 @@ def test_it_is_ready_and_fed_without_its_reader_and_its_broker(rig, systemd):
     hear(systemd, "STOPPING=1")
 
 
-@pytest.mark.parametrize("loop", HANGS)
-def test_the_watchdog_starves_when_one_loop_hangs(rig, systemd, tmp_path, loop):
-    module, method = HANGS[loop]
+def test_the_watchdog_starves_when_a_reader_hangs(rig, systemd, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        f"import threading, {module}\n{module}.{method} = lambda *_: threading.Event().wait()\n"
+        "import threading\nfrom gateway.station.runner import Runner\n"
+        "Runner.run_one = lambda *_: threading.Event().wait()\n"
     )
     rig.add("puk")
     start(rig, systemd, PYTHONPATH=str(tmp_path))
-    hear(systemd, f"STATUS=no progress in: {loop}")
+    hear(systemd, "STATUS=no progress in: reader door")
     wait_until(lambda: rig.log.count("no progress") >= 2)
     with pytest.raises(BlockingIOError):
         os.read(systemd.fileno(), 1024)
+
+
+def test_a_hanging_loop_starves_the_watchdog_whose_signal_releases_the_relay(
+    rig, systemd, tmp_path
+):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import threading, os\nfrom gateway.core.arrivals import EventMaker\n"
+        "EventMaker.event = lambda *_: (os.write(2, b'hangs\\n'), threading.Event().wait())\n"
+    )
+    reader = rig.add("gis")
+    process = start(rig, systemd, PYTHONPATH=str(tmp_path))
+    reader.wait_status("online")
+    reader.command("output", name="relay", pulse_s=300)
+    reader.put()
+    process.wait_for_output("hangs")
+    systemd.settimeout(3)  # longer than between two reports
+    with pytest.raises(TimeoutError):  # noqa: PT012
+        for _ in range(10):  # those from before it hung
+            systemd.recv(1024)
+    assert reader.host.reader.outputs
+    process.popen.send_signal(signal.SIGABRT)
+    wait_until(lambda: not reader.host.reader.outputs)
 
 
 def test_log_levels_reach_the_journal(rig, tmp_path):

@@ -4,6 +4,7 @@ from time import monotonic
 
 import pytest
 
+from gateway.basics.clock import Clock
 from gateway.readers.line.driver import LineReader, LineSettings
 from gateway.station.presence import Presence
 from gateway.station.watchers import Listener
@@ -28,7 +29,7 @@ class Bench:
         driver = LineReader(self.port, settings)
         self.wire, style = driver.wire, driver.connect().listening
         self.wire.decoder.flush()
-        self._listener = Listener(driver, Presence(settings), self.changes.extend, style)
+        self._listener = Listener(driver, Presence(settings), self.changes.extend, Clock(), style)
 
     def stand_still(self):
         """As when the wire noticed it during a command."""

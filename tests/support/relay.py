@@ -21,6 +21,8 @@ class Relay:
         self.swallows_replies = False
         self.swallow_after = None  # bytes from the client that set `swallows_replies`, once
         self.swallowed = b""
+        self.holds_replies = False  # they wait, and the client's own packets still get through
+        self.hangs_up_on = lambda data: False  # is asked of all that the client sends
         self._peers = {}
         self._clients = set()
         self._stalled = self._closing = False
@@ -46,14 +48,17 @@ class Relay:
             sockets = {sock.fileno(): sock for sock in (self._listener, *self._peers)}
             poller = select.poll()
             for fd, sock in sockets.items():
-                if not self._stalled or sock in self._clients:
+                if (not self._stalled or sock in self._clients) and not self._holds(sock):
                     poller.register(fd, select.POLLIN)
             for fd, _ in poller.poll(20):
                 with self._lock:
                     if sockets[fd] is self._listener:
                         self._accept()
-                    elif sockets[fd] in self._peers:
+                    elif sockets[fd] in self._peers and not self._holds(sockets[fd]):
                         self._forward(sockets[fd])
+
+    def _holds(self, sock):
+        return self.holds_replies and sock in self._peers and sock not in self._clients
 
     def _accept(self):
         client, _ = self._listener.accept()
@@ -72,7 +77,8 @@ class Relay:
 
     def _forward(self, source):
         with suppress(OSError):
-            if data := source.recv(65536):
+            data = source.recv(65536)
+            if data and not (source in self._clients and self.hangs_up_on(data)):
                 if self.swallow_after and source in self._clients and self.swallow_after in data:
                     self.swallow_after, self.swallows_replies = None, True
                 if source in self._clients or not self.swallows_replies:

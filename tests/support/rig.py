@@ -10,7 +10,7 @@ from gateway.sim.readers import make_reader
 from gateway.sim.tags import make_tag
 from tests.support.broker import Mosquitto
 from tests.support.observer import Observer
-from tests.support.process import Process, to_toml
+from tests.support.process import Process, run_cli, to_toml
 from tests.support.relay import Relay
 from tests.support.setups import setup_named
 
@@ -92,6 +92,29 @@ class Rig:
         reader = self.add(setup, **settings)
         self.start()
         return reader
+
+    def cli(self, *arguments, **options):
+        """Runs a command with this rig's configuration file, as it was last written."""
+        return run_cli(*arguments, "--config", self.config_path, **options)
+
+    def reload(self):
+        """Applies `config`, and returns what the command printed."""
+        self.write_config()
+        ran = self.cli("reload")
+        assert ran.returncode == 0, ran.stderr
+        return ran.stdout
+
+    def config_elsewhere(self):
+        """The file as another machine would have it, which can reach only the broker."""
+        path = self.folder / "elsewhere.toml"
+        path.write_text(
+            to_toml(self.config | {"gateway": self.config["gateway"] | {"state_dir": "x"}})
+        )
+        return path
+
+    @property
+    def state_dir(self):
+        return self.folder / "state" / self.config["gateway"]["id"]
 
     def through_relay(self):
         """Puts a link that can fail between the gateway and the broker, and not before us."""

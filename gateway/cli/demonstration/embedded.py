@@ -1,4 +1,8 @@
-"""amqtt on a loopback port, in a thread. Importing this needs the extra `demo`."""
+"""amqtt on a loopback port, in a thread. Importing this needs the extra `demo`.
+
+amqtt takes its connections through adapters that the caller supplies. Ours make up for two of its
+faults, from outside and by what is on the wire alone.
+"""
 
 import asyncio
 import logging
@@ -16,27 +20,29 @@ _CONFIG: dict[str, Any] = {
     "listeners": {"default": {"type": "external"}},  # it opens no socket of its own
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
 }
-_DISCONNECT = b"\xe0"
+_PUBLISH, _SUBACK, _DISCONNECT = 3, 9, 14  # MQTT's packet types
 _TURNS_TO_DELIVER = 100  # of the event loop
 
 
-class _Broker(Broker):  # type: ignore[misc]
-    async def _publish_retained_messages_for_subscription(
-        self, subscription: tuple[str, int], session: object
-    ) -> None:
-        """amqtt would give a new client what is retained for every other client's filters."""
-        if any(owner is session for owner, _ in self.subscriptions.get(subscription[0], ())):
-            await super()._publish_retained_messages_for_subscription(subscription, session)
-
-
-class _Reader(StreamReaderAdapter):  # type: ignore[misc]
+class _Incoming(StreamReaderAdapter):  # type: ignore[misc]
     async def read(self, n: int = -1) -> bytes:
         """amqtt would drop a message that DISCONNECT follows at once, as from mosquitto_pub."""
         data: bytes = await super().read(n)
-        if data == _DISCONNECT:
+        if data == bytes([_DISCONNECT << 4]):
             for _ in range(_TURNS_TO_DELIVER):
                 await asyncio.sleep(0)
         return data
+
+
+class _Outgoing(StreamWriterAdapter):  # type: ignore[misc]
+    has_subscribed = False
+
+    def write(self, data: bytes) -> None:
+        """amqtt would give a new client what is retained for every other client's filters."""
+        kind = data[0] >> 4
+        self.has_subscribed |= kind == _SUBACK
+        if self.has_subscribed or kind != _PUBLISH:
+            super().write(data)
 
 
 def start_broker() -> Table:
@@ -53,10 +59,10 @@ def start_broker() -> Table:
 
 
 async def _serve(listener: socket.socket) -> None:
-    broker = _Broker(_CONFIG)
+    broker = Broker(_CONFIG)
 
     async def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        await broker.external_connected(_Reader(reader), StreamWriterAdapter(writer), "default")
+        await broker.external_connected(_Incoming(reader), _Outgoing(writer), "default")
 
     await broker.start()
     await asyncio.start_server(accept, sock=listener)

@@ -11,9 +11,9 @@ from time import monotonic
 import click
 
 from gateway.cli import display
-from gateway.cli.board import Board
 from gateway.cli.broker import BrokerTrouble, Client
-from gateway.cli.demonstration.stage import LABEL, READERS, STICKER, Stage
+from gateway.cli.dashboard import Dashboard, as_update
+from gateway.cli.demonstration.readers import LABEL, READERS, STICKER, DemoReaders
 from gateway.cli.options import own_command
 from gateway.cli.stopping import TURN_S, StopRequests
 from gateway.config.settings import Settings
@@ -30,19 +30,22 @@ class _Stopped(Exception):
 
 
 class Tour:
-    def __init__(self, settings: Settings, config: Path, stage: Stage, stop: StopRequests) -> None:
+    def __init__(
+        self, settings: Settings, config: Path, readers: DemoReaders, stop: StopRequests
+    ) -> None:
         self._mqtt = settings.mqtt
         self._config = config
-        self._stage = stage
+        self._readers = readers
         self._stop = stop
         self._topics = Topics(settings.mqtt.base_topic, settings.gateway.id)
-        self._board = Board(self._topics)
+        # Everything starts offline, and the service logs whatever goes offline later.
+        self._dashboard = Dashboard(settings.gateway.id, tells_offline=False)
         self._console = display.make_console()
         self._answered: set[str] = set()
 
     def run(self) -> None:
         """Until a stop is requested."""
-        visits = self._stage.visits()
+        visits = self._readers.visits()
         with suppress(_Stopped):
             with self._connect() as client:
                 self._introduce(client)
@@ -65,8 +68,8 @@ class Tour:
         return client
 
     def _introduce(self, client: Client) -> None:
-        readers = self._board.readers
-        self._await(client, lambda: self._board.status == ONLINE)
+        readers = self._dashboard.readers
+        self._await(client, lambda: self._dashboard.status == ONLINE)
         self._await(client, lambda: all(readers[name].status == ONLINE for name in READERS))
         self._heading("A label is put on the desk. It is written, locked, and written again.")
         self._present(client, "desk", LABEL)
@@ -77,10 +80,10 @@ class Tour:
         self._heading("A sticker gets a Home Assistant tag id, and then comes back with it.")
         self._present(client, "kitchen", STICKER)
         self._command(client, "kitchen", "write_ndef", tag_id="demo-coffee")
-        self._stage.take("kitchen", STICKER)
+        self._readers.take("kitchen", STICKER)
         self._await(client, lambda: not readers["kitchen"].resting)
         self._present(client, "kitchen", STICKER)
-        self._stage.take("kitchen", STICKER)
+        self._readers.take("kitchen", STICKER)
         self._await(client, lambda: not readers["kitchen"].resting)
 
     def _invite(self) -> None:
@@ -106,8 +109,8 @@ class Tour:
         display.say(self._console, text, style="bold")
 
     def _present(self, client: Client, reader: str, uid: str) -> None:
-        self._stage.put(reader, uid)
-        self._await(client, lambda: bool(self._board.readers[reader].resting))
+        self._readers.put(reader, uid)
+        self._await(client, lambda: bool(self._dashboard.readers[reader].resting))
 
     def _command(self, client: Client, reader: str, name: str, **fields: object) -> None:
         topic, request_id = self._topics.command(reader, name), f"demo-{len(self._answered)}"
@@ -134,10 +137,8 @@ class Tour:
             for message in client.receive(TURN_S):
                 if message.topic.endswith("/result"):
                     self._answered.add(str(display.as_object(message.payload).get("id")))
-                for line in self._board.take(message):
-                    # All starts offline, and the service logs whatever goes offline later.
-                    if " offline" not in line.plain:
-                        display.say(self._console, line)
+                for line in self._dashboard.take(as_update(self._topics, message)):
+                    display.say(self._console, line)
 
 
 def _mosquitto_options(mqtt: MqttSettings) -> str:

@@ -7,8 +7,8 @@ import click
 from gateway.basics.errors import CommandError
 from gateway.basics.text import printable, slug
 from gateway.config.settings import topic_name
-from gateway.mqtt.requests import parse_request
-from gateway.station.commands.base import is_id
+from gateway.core.requests import parse_request
+from gateway.station.command import is_id
 
 
 def parse_name(text: str, argument: str) -> str:

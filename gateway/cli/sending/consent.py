@@ -8,7 +8,7 @@ import click
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.text import did_you_mean, printable
 from gateway.config.settings import Settings
-from gateway.mqtt.requests import refuse_nulls
+from gateway.core.requests import refuse_nulls
 from gateway.readers import load_natives
 from gateway.station.commands import native
 from gateway.station.commands.table import prepare

@@ -1,71 +1,80 @@
 """Commands to a reader whose port this process opens itself."""
 
-import queue
-import threading
-from collections.abc import Mapping
-from contextlib import suppress
+import asyncio
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Self
 
 import click
 
+from gateway.basics.clock import Clock
 from gateway.basics.text import printable
 from gateway.cli.display import Payload
-from gateway.cli.sending.route import cancelled, seconds_in
-from gateway.cli.stopping import TURN_S, StopRequests
+from gateway.cli.sending.route import OUTCOME_UNKNOWN, cancelled, seconds_in
+from gateway.cli.stopping import StopRequests
 from gateway.config.settings import Settings
-from gateway.station.directory import Directory
-from gateway.station.reports import Description, Event, ReaderView
-from gateway.station.results import Result
-from gateway.station.station import Station
+from gateway.core.calls import Call, Sender
+from gateway.core.events import ReaderChanged
+from gateway.core.hub import Hub
+from gateway.core.results import Result
+from gateway.station.reports import ReaderView
 
-STOP_S = 10.0
+LOOK_EVERY_S = 0.005
 
 
 class Direct:
-    """It is its station's audience, and publishes nothing."""
+    """A hub of its own with that one reader. It has no extension, and so publishes nothing."""
 
     def __init__(self, settings: Settings, reader: str, stop: StopRequests) -> None:
+        self._settings = replace(settings.hub, readers={reader: settings.readers[reader]})
+        self._reader = reader
         self._stop = stop
-        self._settled = threading.Event()
-        self._failure: str | None = None
         self._pulse_s = 0.0
-        self._station = Station(reader, settings.readers[reader], Directory(settings.tags), self)
+        self._runner = asyncio.Runner()
 
     def __enter__(self) -> Self:
-        self._station.thread.start()
-        while not self._settled.wait(TURN_S) and not self._stop.count:
-            pass
-        if failure := self._failure:
+        if fault := self._runner.run(self._start()):
             self.__exit__()
-            raise click.ClickException(printable(f"{self._station.name}: {failure}"))
+            raise click.ClickException(printable(f"{self._reader}: {fault}"))
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop.sleep(self._pulse_s)  # closing the reader would cut a pulse short
-        self._station.stop()
-        self._station.thread.join(STOP_S)
+        with self._runner:
+            self._runner.run(self._hub.stop())
 
-    def ask(self, command: str, fields: Mapping[str, object]) -> Payload:
+    def ask(self, target: str, command: str, fields: Mapping[str, object]) -> Payload:
         if self._stop.count:
             return cancelled(command)
-        results: queue.SimpleQueue[Result] = queue.SimpleQueue()
-        self._station.submit(command, fields, results.put, direct=True)
-        while self._stop.count < 2:
-            with suppress(queue.Empty):
-                result = results.get(timeout=TURN_S)
-                self._pulse_s = seconds_in(fields, "pulse_s") if result["status"] == "ok" else 0
-                return result
-            if self._stop.count:
-                self._station.submit("cancel", {}, lambda _: None)
-        raise click.ClickException("interrupted. It is not known whether the command ran.")
+        result = self._runner.run(self._ask(target, command, dict(fields)))
+        self._pulse_s = seconds_in(fields, "pulse_s") if result["status"] == "ok" else 0
+        return result
 
-    def on_view(self, reader: str, view: ReaderView) -> None:
-        if not self._settled.is_set() and (view.online or view.error != ReaderView().error):
-            self._failure = view.error
-            self._settled.set()
+    async def _start(self) -> str | None:
+        """Why the first attempt to connect failed, if it did."""
+        self._hub = hub = Hub(self._settings, None, Clock())
+        views: list[ReaderView] = []
+        hub.bus.subscribe(self, ReaderChanged, lambda e: views.append(hub.readers[e.reader].view))
+        hub.start()
+        await _until(lambda: self._stop.count or not all(view.starting for view in views))
+        hub.bus.unsubscribe(self)
+        return next((view.fault for view in views if not view.starting), None)
 
-    def on_event(self, reader: str, event: Event) -> None:
-        return
+    async def _ask(self, target: str, command: str, fields: dict[str, object]) -> Result:
+        results: list[Result] = []
+        sender = Sender("cli", has_the_port=True)
+        call = Call(target, command, fields, sender, results.append, self._hub.clock.now())
+        self._hub.commands.submit(call)
+        await _until(lambda: results or self._stop.count)
+        if not results:
+            call.withdraw()
+            await _until(lambda: results or self._stop.count > 1)
+        if not results:
+            raise click.ClickException(f"interrupted. {OUTCOME_UNKNOWN}")
+        return results[0]
 
-    def on_tags(self, reader: str, tags: tuple[Description, ...]) -> None:
-        return
+
+async def _until(condition: Callable[[], object]) -> None:
+    """It polls, since a signal handler changes some of the conditions."""
+    while not condition():
+        await asyncio.sleep(LOOK_EVERY_S)

@@ -11,8 +11,8 @@ from rich.text import Text
 from gateway.basics.errors import Code, CommandError
 from gateway.cli import display
 from gateway.cli.display import Payload
-from gateway.cli.sending.route import Route
-from gateway.station.commands.base import validated
+from gateway.cli.sending.route import Ask
+from gateway.station.command import validated
 from gateway.station.commands.memory import Read
 
 CHUNK_BLOCKS = 32
@@ -43,33 +43,33 @@ class Memory:
         return True
 
 
-def read_memory(route: Route, fields: Mapping[str, object], progress_to: Console) -> Memory:
+def read_memory(ask: Ask, fields: Mapping[str, object], progress_to: Console) -> Memory:
     memory = Memory()
     try:
         request = validated(Read, fields)
     except CommandError:
         request = None  # the gateway says what is wrong
     if not request or request.bank or (request.block is not None and _is_short(request)):
-        memory.add(route.ask("read", fields))
+        memory.add(ask("read", fields))
         return memory
     shared = {key: value for key, value in fields.items() if key not in _OF_THE_FIRST}
-    info = route.ask("info", shared)
+    info = ask("info", shared)
     if info.get("status") != "ok":
         has_no_info = info.get("error", {}).get("code") == Code.UNSUPPORTED
-        memory.add(route.ask("read", fields) if has_no_info else info)
+        memory.add(ask("read", fields) if has_no_info else info)
         return memory
     # Every chunk names the tag, and none waits: the map is of one tag, in one visit.
     shared |= {"uid": info["uid"], "wait_s": 0}
     memory.chip = info.get("chip")
     spans = _spans(request, info)
     if not spans:
-        memory.add(route.ask("read", {**fields, **shared}))
+        memory.add(ask("read", {**fields, **shared}))
         return memory
     total = sum(map(len, spans))
     with _progress(progress_to, shown=total > CHUNK_BLOCKS) as progress:
         task = progress.add_task("Reading blocks", total=total)
         for chunk in _chunks(spans):
-            if not memory.add(route.ask("read", shared | {"block": chunk[0], "count": len(chunk)})):
+            if not memory.add(ask("read", shared | {"block": chunk[0], "count": len(chunk)})):
                 break
             progress.advance(task, len(chunk))
     return memory

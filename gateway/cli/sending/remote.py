@@ -7,44 +7,46 @@ from time import monotonic
 
 import click
 
+from gateway.basics.text import to_json
 from gateway.cli import display
 from gateway.cli.broker import BrokerTrouble, Client
 from gateway.cli.display import Payload
-from gateway.cli.sending.route import cancelled, seconds_in
+from gateway.cli.sending.route import ANSWER_S, OUTCOME_UNKNOWN, cancelled, seconds_in
 from gateway.cli.stopping import TURN_S, StopRequests
-from gateway.mqtt.topics import ONLINE, Topics, to_json
+from gateway.mqtt.topics import ONLINE, Topics
 
 STATUS_S = 2.0  # the status is retained, so it comes at once or not at all
-ANSWER_S = 5.0  # after this much silence, the gateway is asked whether it is there
 LAST_WORDS_S = 1.0  # results of a gateway that stops can follow its `offline`
 LONGEST_COMMAND_S = 300.0
 
-_UNKNOWN = "It is not known whether the command ran."
-
 
 class Remote:
-    def __init__(self, client: Client, topics: Topics, reader: str, stop: StopRequests) -> None:
+    def __init__(self, client: Client, topics: Topics, stop: StopRequests) -> None:
         self._client = client
         self._topics = topics
-        self._reader = reader
+        self._target = ""
         self._stop = stop
         self._status: str | None = None
         self._offline_since = inf
         self._results: dict[tuple[str, str], Payload] = {}
         self._heard_at = -inf
-        client.subscribe(topics.status, topics.of(reader, "result"))
+        client.subscribe(topics.status)
         self._check_running()
 
-    def ask(self, command: str, fields: Mapping[str, object]) -> Payload:
+    def ask(self, target: str, command: str, fields: Mapping[str, object]) -> Payload:
         request = {"id": _new_id(), **fields}
         if self._stop.count:
             return cancelled(command)
-        self._client.publish(self._topics.command(self._reader, command), to_json(request))
+        if target != self._target:
+            self._target = target
+            self._client.subscribe(self._topics.of(target, "result"))
+        self._client.publish(self._topics.command(self._target, command), to_json(request))
         try:
             result = self._await(command, request)
         except BrokerTrouble as trouble:
             raise click.ClickException(
-                f"{trouble.message} {_UNKNOWN} If it still waits, the cancel command ends it."
+                f"{trouble.message} {OUTCOME_UNKNOWN} "
+                "If it still waits, the cancel command ends it."
             ) from None
         return result if "id" in fields else {k: v for k, v in result.items() if k != "id"}
 
@@ -77,11 +79,14 @@ class Remote:
                 break
             if now > self._offline_since + LAST_WORDS_S:
                 self._cancel(request["id"])  # in case it had only lost the broker
-                raise click.ClickException(f"the gateway stopped before it answered. {_UNKNOWN}")
+                raise click.ClickException(
+                    f"the gateway stopped before it answered. {OUTCOME_UNKNOWN}"
+                )
             if silent or self._stop.count > 1 or now > due + LONGEST_COMMAND_S:
                 self._cancel(request["id"])  # in case it wakes up
                 raise click.ClickException(
-                    f"the gateway does not answer. {_UNKNOWN} See its log, and the broker's ACL."
+                    f"the gateway does not answer. {OUTCOME_UNKNOWN} "
+                    "See its log, and the broker's ACL."
                 )
             if now > max(due, self._heard_at) + ANSWER_S and knocked_at <= self._heard_at:
                 knocked_at = now
@@ -89,7 +94,7 @@ class Remote:
         return self._results.pop(key)
 
     def _cancel(self, target: object) -> None:
-        topic = self._topics.command(self._reader, "cancel")
+        topic = self._topics.command(self._target, "cancel")
         self._client.publish(topic, to_json({"id": _new_id(), "target": target}))
 
     def _listen(self) -> None:

@@ -1,15 +1,20 @@
-"""What `send` asks of the two ways to a reader."""
+"""What a command asks of each way to a gateway."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from gateway.basics.errors import Code, CommandError
 from gateway.cli.display import Payload
-from gateway.station.results import build_result
+from gateway.core.results import build_result
+
+ANSWER_S = 5.0  # after this much silence, the gateway is asked whether it is there
+OUTCOME_UNKNOWN = "It is not known whether the command ran."
+
+Ask = Callable[[str, Mapping[str, object]], Payload]  # `Route.ask`, for one reader
 
 
 class Route(Protocol):
-    def ask(self, command: str, fields: Mapping[str, object]) -> Payload:
+    def ask(self, target: str, command: str, fields: Mapping[str, object]) -> Payload:
         """The result. A stop request cancels a command that waits, and a second one gives up."""
 
 

@@ -1,20 +1,19 @@
 """What a command's handler works with, and how it finds the one tag that is meant."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 from typing import Any, TypeVar, overload
 
+from gateway.basics.clock import Clock
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
 from gateway.basics.text import to_hex
 from gateway.readers.driver import Driver, Identity
-from gateway.station.announcer import Announcer, Records
-from gateway.station.commands.base import TagRequest
-from gateway.station.queue import Job
+from gateway.station.announcer import Announcer
+from gateway.station.command import TagRequest
+from gateway.station.queue import Job, Queue
+from gateway.station.reports import Records
 from gateway.station.watchers import Watcher
 from gateway.tags.model import Inventory, Sighting
-from gateway.tags.ndef.tag_id import tag_id_in
 from gateway.tags.tag import Tag
 
 T = TypeVar("T", bound=Tag)
@@ -40,20 +39,21 @@ class Connection:
 class Context:
     """One attempt at one command."""
 
-    def __init__(self, connection: Connection, job: Job, begin: Callable[[], bool]) -> None:
+    def __init__(self, connection: Connection, job: Job, queue: Queue, clock: Clock) -> None:
         self.connection = connection
         self.driver = connection.driver
         self.opened: Tag | None = None
         self.took_shortcut = False
         self._job = job
-        self._begin = begin
+        self._queue = queue
+        self._clock = clock
 
     def allows(self, permission: Permission) -> bool:
         return permission in self.driver.settings.allow
 
     @property
     def may_wait(self) -> bool:
-        return monotonic() < self._job.deadline
+        return self._clock.now() < self._job.deadline
 
     def field(self) -> Inventory:
         return self.connection.watcher.field(self._job.needs_look_after)
@@ -69,7 +69,7 @@ class Context:
         request, name = self._job.request, self._job.command.name
         assert isinstance(request, TagRequest)
         sighting = self._named(request.uid) if request.uid else self._only()
-        if not self._begin():
+        if not self._queue.begin(self._job, sighting):
             raise NotYet
         access = request.access(self.driver.settings.access())
         self.opened = tag = self.driver.open_tag(sighting, access)
@@ -83,7 +83,7 @@ class Context:
 
     def ndef_is(self, tag: Tag, records: Records) -> None:
         """Notes a message that was read or written, for the tag's next too quick swipe."""
-        self.connection.announcer.directory.remember(tag.uid, tag_id_in(records))
+        self.connection.announcer.note_ndef(tag.uid, records)
 
     def _named(self, uid: bytes) -> Sighting:
         watcher = self.connection.watcher
@@ -115,5 +115,5 @@ class Context:
 
     def _in_grace(self) -> bool:
         if self._job.undecided_since is None:
-            self._job.undecided_since = monotonic()
-        return self.may_wait or monotonic() < self._job.undecided_since + FLICKER_GRACE_S
+            self._job.undecided_since = self._clock.now()
+        return self.may_wait or self._clock.now() < self._job.undecided_since + FLICKER_GRACE_S

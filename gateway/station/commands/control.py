@@ -1,5 +1,6 @@
 """Commands to the reader and its queue."""
 
+from collections.abc import Callable
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -7,9 +8,8 @@ from pydantic import Field, model_validator
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
 from gateway.basics.values import AS_WORD, Flag, Number
-from gateway.station.commands.base import Command, Id, Outcome, Request, Scope
+from gateway.station.command import Command, Id, Outcome, Request, Scope
 from gateway.station.commands.context import Context
-from gateway.station.queue import Queue
 
 
 class Cancel(Request):
@@ -28,8 +28,8 @@ class Output(Request):
         return self
 
 
-def cancel(queue: Queue, request: Cancel) -> Outcome:
-    return {"cancelled": queue.cancel(request.target)}
+def cancel(cancel_waiting: Callable[[object], int], request: Cancel) -> Outcome:
+    return {"cancelled": cancel_waiting(request.target)}
 
 
 def output(context: Context, request: Output) -> Outcome:
@@ -56,7 +56,15 @@ def resume(context: Context, request: Request) -> Outcome:
 _CONTROL = (Permission.CONTROL,)
 COMMANDS = (
     Command("cancel", Cancel, (), cancel, Scope.QUEUE),
-    Command("output", Output, _CONTROL, output, Scope.READER, lambda reader: bool(reader.outputs)),
+    Command(
+        "output",
+        Output,
+        _CONTROL,
+        output,
+        Scope.READER,
+        offered_if=lambda reader: bool(reader.outputs),
+        must_be_prompt=True,
+    ),
     Command("pause", Request, _CONTROL, pause, Scope.STATION),
     Command("resume", Request, _CONTROL, resume, Scope.STATION),
 )

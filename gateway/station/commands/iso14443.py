@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from gateway.basics.permissions import Permission
 from gateway.basics.text import to_hex
 from gateway.basics.values import Integer, SecretHex
-from gateway.station.commands.base import Command, Outcome, TagRequest
+from gateway.station.command import Command, Outcome, TagRequest
 from gateway.station.commands.context import Context
 from gateway.station.commands.memory import BlockNumber
 from gateway.tags.iso14443.apdu import ApduTag

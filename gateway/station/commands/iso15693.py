@@ -4,7 +4,7 @@ from functools import partial
 
 from gateway.basics.permissions import Permission
 from gateway.basics.values import Byte
-from gateway.station.commands.base import Command, Outcome, TagRequest
+from gateway.station.command import Command, Outcome, TagRequest
 from gateway.station.commands.context import Context
 from gateway.tags.iso15693.link import Register
 from gateway.tags.iso15693.tag import Iso15693Tag

@@ -4,10 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
+from gateway.basics.text import name_blocks
 from gateway.basics.values import Hex, Integer, Natural
-from gateway.station.commands.base import Command, Outcome, TagRequest, Uid, WaitingRequest
+from gateway.station.command import Command, Outcome, TagRequest, Uid, WaitingRequest
 from gateway.station.commands.context import Context, NotYet
+from gateway.tags.model import Block
 
 BlockNumber = Annotated[Natural, Field(lt=2**32)]
 Count = Annotated[Integer, Field(ge=1, lt=2**32)]
@@ -32,6 +35,7 @@ class Write(TagRequest):
 class Lock(TagRequest):
     block: BlockNumber
     count: Count = 1
+    expect: Annotated[Hex, Field(min_length=1)] | None = None
 
 
 class WriteIdentity(TagRequest):
@@ -45,7 +49,7 @@ def inventory(context: Context, request: WaitingRequest) -> Outcome:
     if not tags and context.may_wait:
         raise NotYet
     return {
-        "tags": [context.connection.announcer.describe(tag) for tag in tags],
+        "tags": [context.connection.announcer.observed(tag) for tag in tags],
         "incomplete": bool(field.unsure) or None,
     }
 
@@ -72,8 +76,24 @@ def write(context: Context, request: Write) -> Outcome:
 
 
 def lock(context: Context, request: Lock) -> Outcome:
-    locking = context.tag().lock(request.block, request.count)
+    tag = context.tag()
+    if request.expect is not None:
+        _check_contents(tag.read(request.block, request.count), request.expect)
+    locking = tag.lock(request.block, request.count)
     return {"locked": locking.blocks, "verified": locking.verified}
+
+
+def _check_contents(blocks: dict[int, Block], expected: bytes) -> None:
+    """The message never shows what the blocks hold, since the sender may lack `read`."""
+    held = b"".join(block.data for block in blocks.values())
+    if held == expected:
+        return
+    cause = f"The data in {name_blocks(blocks)} differs from expect"
+    if len(held) != len(expected):
+        cause = (
+            f"There are {len(held)} bytes in {name_blocks(blocks)}, and {len(expected)} in expect"
+        )
+    raise CommandError(Code.VERIFY_FAILED, f"{cause}; nothing was locked.")
 
 
 def write_identity(context: Context, request: WriteIdentity) -> Outcome:

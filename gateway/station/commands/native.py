@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 
 from gateway.basics.errors import Code, CommandError
+from gateway.basics.permissions import Permission
 from gateway.basics.text import did_you_mean, printable
+from gateway.basics.values import Fields
 from gateway.readers.driver import Identity
 from gateway.readers.native import Native, TagNative
-from gateway.station.commands.base import Command, Outcome, Request, Scope, TagRequest, validated
+from gateway.station.command import Command, Outcome, Request, Scope, TagRequest, validated
 from gateway.station.commands.context import Context
 
 NAME = "native"
@@ -31,8 +33,10 @@ def find_row(natives: Mapping[str, Native], name: object) -> Native:
     return row
 
 
-def as_command(row: Native, fields: Mapping[str, object]) -> tuple[Command, dict[str, object]]:
-    """The command, and those of the fields that are the request's own."""
+def as_command(
+    row: Native, fields: Mapping[str, object]
+) -> tuple[Command, dict[str, object], Fields]:
+    """The command, those of the fields that are the request's own, and the row's arguments."""
     on_tag = isinstance(row, TagNative)
     model = TagRequest if on_tag else Request
     own = {key: value for key, value in fields.items() if key in model.model_fields}
@@ -51,4 +55,6 @@ def as_command(row: Native, fields: Mapping[str, object]) -> tuple[Command, dict
         return handler(context.driver, tag, arguments)
 
     scope = Scope.TAG if on_tag else Scope.READER
-    return Command(NAME, model, row.needs, run, scope, is_offered), own
+    prompt = Permission.CONTROL in row.needs
+    command = Command(NAME, model, row.needs, run, scope, is_offered, must_be_prompt=prompt)
+    return command, own, arguments

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from gateway.basics.permissions import Permission
 from gateway.basics.values import Fields, Flag, Hex, Text
-from gateway.station.commands.base import Command, Outcome, TagRequest
+from gateway.station.command import Command, Outcome, TagRequest
 from gateway.station.commands.context import Context
 from gateway.tags.ndef.message import Consent, make_read_only, read_records, write_records
 from gateway.tags.ndef.records import Record, encode

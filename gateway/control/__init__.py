@@ -1,0 +1,1 @@
+"""The local way in: a Unix socket in the state folder, which the command line uses."""

@@ -1,0 +1,1 @@
+"""The hub: readers, typed events and the table of commands. It knows none of its extensions."""

@@ -1,0 +1,150 @@
+"""The hub owns the readers, the events and the commands. Only the loop touches it."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from time import monotonic
+
+import structlog
+
+from gateway import __version__
+from gateway.basics.clock import Clock, Standstills
+from gateway.basics.logs import dropped_lines
+from gateway.basics.tasks import Timer, in_thread
+from gateway.core.arrivals import EventMaker
+from gateway.core.calls import Call
+from gateway.core.commands import Commands, GatewayCommand
+from gateway.core.events import Bus, ReaderChanged, ReaderRemoved, TagsChanged
+from gateway.core.reader import Reader, Shared, WrapPort
+from gateway.core.settings import HubSettings
+from gateway.core.tag_ids import TagIds
+from gateway.readers.settings import ReaderSettings
+from gateway.station.command import Outcome, Request
+
+log = structlog.get_logger()
+
+READERS_STOP_S = 10.0  # how long a write that has begun may take to finish
+LONGEST_BEAT_S = 2.0
+
+
+class Hub:
+    def __init__(
+        self,
+        settings: HubSettings,
+        state_dir: Path | None,
+        clock: Clock,
+        wrap_port: WrapPort = lambda _, port: port,
+    ) -> None:
+        """Without `state_dir`, nothing is stored."""
+        self.settings = settings
+        self.clock = clock
+        self.bus = Bus()
+        self.standstills = Standstills(clock, _beat_period(settings))
+        tag_ids = TagIds(state_dir and state_dir / "tag_ids.json")
+        self.events = EventMaker(settings.id, settings.names, tag_ids, clock)
+        self._shared = Shared(self.bus, self.events, clock, self.standstills, wrap_port)
+        self.readers = {
+            name: Reader(name, reader, self._shared) for name, reader in settings.readers.items()
+        }
+        self.commands = Commands(self.readers, self.bus, clock, settings.max_age_s)
+        self.commands.add(GatewayCommand("status", Request, None, self._status))
+        # What each extension adds to the result of `status`, by its key there.
+        self.status_parts: dict[str, Callable[[], object]] = {}
+        self._started_at = clock.now()
+        self._halted = False
+        self._beat_timer = Timer(self._beat)
+
+    def start(self) -> None:
+        self._beat()
+        self._start_readers(self.readers.values())
+
+    async def reconfigure(self, settings: HubSettings) -> None:
+        """A reader whose settings are the same is not touched."""
+        before, self.settings = self.settings, settings
+        self.events.names = settings.names
+        self.commands.max_age_s = settings.max_age_s
+        self._beat()
+        for reader in self.readers.values():
+            reader.rename_tags()
+        leaving = [r for r in self.readers.values() if settings.readers.get(r.name) != r.settings]
+        # All of them stop before any starts, since two readers may have swapped their ports.
+        await _stop_readers(leaving, for_reload=True)
+        for reader in leaving:
+            reader.is_replaced = True
+            if reader.name not in settings.readers:
+                del self.readers[reader.name]
+                self.bus.emit(ReaderRemoved(reader.name))
+        for name, own in settings.readers.items():
+            if own != before.readers.get(name):
+                self._add_reader(name, own)
+
+    def halt(self) -> None:
+        """Has every reader release its outputs and end. It is safe in a signal handler, and works
+        even if the loop hangs."""
+        self._halted = True
+        for reader in list(self.readers.values()):
+            reader.station.stop()
+
+    async def stop(self) -> None:
+        await _stop_readers(list(self.readers.values()), for_reload=False)
+        self._beat_timer.cancel()
+        await self.events.tag_ids.save()
+
+    def is_fresh(self, at: float) -> bool:
+        return self.clock.now() - at <= self.settings.max_age_s
+
+    def _add_reader(self, name: str, settings: ReaderSettings) -> None:
+        paused = name in self.readers and self.readers[name].view.paused
+        self.readers[name] = Reader(name, settings, self._shared, paused)
+        self.bus.emit(TagsChanged(name))
+        self.bus.emit(ReaderChanged(name))
+        self._start_readers([self.readers[name]])
+
+    def _start_readers(self, readers: Iterable[Reader]) -> None:
+        for reader in readers:
+            if self._halted:
+                reader.station.stop()
+            reader.station.thread.start()
+
+    def _beat(self) -> None:
+        self.standstills.beat()
+        self.standstills.period_s = _beat_period(self.settings)
+        self._beat_timer.start(self.standstills.period_s)
+
+    async def _status(self, _call: Call, _request: Request) -> Outcome:
+        readers = {
+            name: {
+                "status": reader.status(),
+                **reader.info(),
+                "state": reader.state(),
+                **reader.listed_tags(),
+            }
+            for name, reader in self.readers.items()
+        }
+        return {
+            "gateway": self.settings.id,
+            "version": __version__,
+            "uptime_s": round(self.clock.now() - self._started_at),
+            "readers": readers,
+            "log_lines_dropped": dropped_lines(),
+            **{key: describe() for key, describe in self.status_parts.items()},
+        }
+
+
+def _beat_period(settings: HubSettings) -> float:
+    """Short enough that a standstill of `max_age_s` is always noticed."""
+    return min(settings.max_age_s * 0.4, LONGEST_BEAT_S)
+
+
+async def _stop_readers(readers: list[Reader], for_reload: bool) -> None:
+    for reader in readers:
+        reader.stop(for_reload)
+
+    def join_all() -> None:
+        deadline = monotonic() + READERS_STOP_S
+        for thread in (reader.station.thread for reader in readers):
+            if thread.is_alive():
+                thread.join(max(deadline - monotonic(), 0))
+
+    # What the threads posted before they ended is handled before this returns.
+    await (in_thread(join_all) if readers else asyncio.sleep(0))

@@ -1,0 +1,174 @@
+"""The loop's side of one reader: its state, and what its thread has reported."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import structlog
+
+from gateway.basics.clock import Clock, Standstills
+from gateway.basics.errors import Code, CommandError
+from gateway.basics.tasks import post
+from gateway.core.arrivals import EventMaker
+from gateway.core.events import Bus, Description, ReaderChanged, TagsChanged
+from gateway.core.results import without_unknown
+from gateway.ports.base import Port
+from gateway.readers.settings import ReaderSettings
+from gateway.station.command import Outcome
+from gateway.station.commands.table import offered
+from gateway.station.queue import Job, JobDone
+from gateway.station.reports import Movement, NdefId, Observation, ReaderView, Report
+from gateway.station.station import Station
+
+log = structlog.get_logger()
+
+MOST_TAGS_LISTED = 100
+
+Finish = Callable[[Outcome, CommandError | None], None]
+WrapPort = Callable[[str, Port], Port]
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all readers of a hub have in common."""
+
+    bus: Bus
+    events: EventMaker
+    clock: Clock
+    standstills: Standstills
+    wrap_port: WrapPort
+
+
+class RestingTag(NamedTuple):
+    observation: Observation
+    description: Description
+
+
+class Reader:
+    """Its settings never change. A reload replaces the reader whose settings it changes."""
+
+    def __init__(
+        self, name: str, settings: ReaderSettings, shared: Shared, paused: bool = False
+    ) -> None:
+        self.name = name
+        self.settings = settings
+        self.view = ReaderView(paused=paused)
+        self.tags: dict[bytes | str, RestingTag] = {}  # those in the field
+        self.is_replaced = False  # then it speaks for its name no more, even if its thread hangs
+        self.station = Station(
+            name,
+            settings,
+            self,
+            shared.clock,
+            shared.standstills,
+            partial(shared.wrap_port, name),
+            paused,
+        )
+        self._shared = shared
+        self._loop = asyncio.get_running_loop()
+        self._jobs: dict[Job, Finish] = {}
+
+    def post(self, report: Report) -> None:
+        post(self._loop, self._take, report)
+
+    def has_ndef_id(self, uid: bytes) -> bool:
+        return self._shared.events.tag_ids.recall(uid) is not None
+
+    def submit(self, job: Job, finish: Finish) -> None:
+        """Raises CommandError, or else calls `finish` later."""
+        command, identity = job.command, self.view.identity
+        if self.view.online and identity and not command.is_offered(identity):
+            raise CommandError(Code.UNSUPPORTED, f"This reader has no {command.name} command.")
+        self.station.submit(job)
+        self._jobs[job] = finish
+
+    def cancel(self, is_meant: Callable[[Job], bool], why: str) -> int:
+        """Cancels those that have not found their tag yet, and returns how many."""
+        count = self.station.queue.drop(is_meant, CommandError(Code.CANCELLED, why))
+        self.station.wake()  # a command that stood behind one of them can run now
+        return count
+
+    def stop(self, for_reload: bool) -> None:
+        why = "The reader's settings have changed." if for_reload else "The gateway is stopping."
+        self.station.queue.close(CommandError(Code.CANCELLED, why), for_good=True)
+        self.station.stop("its settings have changed" if for_reload else "the gateway has stopped")
+
+    def rename_tags(self) -> None:
+        """Brings the names of the tags in the field up to date."""
+        before, names = self.tags, self._shared.events.names
+        self.tags = {
+            key: RestingTag(seen, without_unknown(tag | {"name": names.name_of(seen.sighting)}))
+            for key, (seen, tag) in before.items()
+        }
+        if self.tags != before:
+            self._shared.bus.emit(TagsChanged(self.name))
+
+    def info(self) -> dict[str, object]:
+        settings, view = self.settings, self.view
+        info: dict[str, object] = {
+            "name": settings.name,
+            "driver": settings.driver,
+            "mode": settings.mode,
+        }
+        if identity := view.identity:
+            info |= {
+                "mode": identity.mode,
+                "model": identity.model,
+                "firmware": identity.firmware,
+                "serial": identity.serial,
+                "families": list(identity.operations),
+                "commands": offered(identity, settings),
+            }
+        info |= {"health": asdict(view.health), "error": view.error, "last_error": view.last_error}
+        return without_unknown(info)
+
+    def status(self) -> str:
+        return "online" if self.view.online else "offline"
+
+    def state(self) -> dict[str, bool]:
+        return {"paused": self.view.paused, **self.view.state}
+
+    def listed_tags(self) -> dict[str, object]:
+        listed = [tag.description for tag in islice(self.tags.values(), MOST_TAGS_LISTED)]
+        return {"count": len(self.tags), "tags": listed}
+
+    def _take(self, report: Report) -> None:
+        match report:
+            case Movement():
+                self._move(report)
+            case NdefId(uid, tag_id):
+                self._shared.events.tag_ids.remember(uid, tag_id)
+            case JobDone(job, outcome, error):
+                self._jobs.pop(job)(self._described(outcome), error)
+            case ReaderView() if not self.is_replaced:
+                self.view = report
+                self._shared.bus.emit(ReaderChanged(self.name))
+
+    def _move(self, movement: Movement) -> None:
+        bus, observation = self._shared.bus, movement.observation
+        key = observation.sighting.key
+        tag = self._describe(observation)
+        was_resting = self.tags.pop(key, None) is not None
+        if movement.stays:
+            self.tags[key] = RestingTag(observation, tag)
+        bus.emit(self._shared.events.event(self.name, self.settings, movement, tag))
+        if (was_resting or movement.stays) and not self.is_replaced:
+            bus.emit(TagsChanged(self.name))
+        log.debug(movement.type, reader=self.name, tag_id=tag["tag_id"])
+
+    def _describe(self, observation: Observation) -> Description:
+        """A tag keeps the id that it arrived with, even if it is given another meanwhile."""
+        resting = self.tags.get(observation.sighting.key)
+        return resting.description if resting else self._shared.events.describe(observation)
+
+    def _described(self, outcome: Outcome) -> Outcome:
+        """An inventory lists its tags as events describe them."""
+        if outcome and isinstance(tags := outcome.get("tags"), list):
+            described = [
+                self._describe(tag) if isinstance(tag, Observation) else tag for tag in tags
+            ]
+            return {**outcome, "tags": described}
+        return outcome

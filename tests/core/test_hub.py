@@ -1,0 +1,85 @@
+"""The hub without any extension, and its rules about time."""
+
+from datetime import datetime
+
+import pytest
+
+from gateway.basics.clock import Standstills
+from gateway.basics.errors import CommandError
+from gateway.core.events import TagEvent
+from gateway.core.idempotency import Idempotency
+from gateway.sim.tags import make_tag
+from tests.support.clock import ManualClock
+from tests.support.rig import code_of
+
+
+@pytest.mark.parametrize("days", [1, -1])
+def test_a_step_of_the_wall_clock_changes_nothing_but_times(hub_bench, days):
+    bench, field = hub_bench, hub_bench.add("puk").field
+    bench.start()
+    field.add(make_tag("icode-slix"))
+    bench.wait(lambda: bench.events)
+    waiting = bench.send("door", "read", uid="E004015000000001", wait_s=200)
+    expiring = bench.send("door", "read", uid="E004015000000001", wait_s=0.2)
+    bench.clock.offset = days * 86400
+
+    assert code_of(bench.wait(lambda: expiring)[0]) == "no_tag"
+    field.add(make_tag("icode-slix"))
+    bench.wait(lambda: len(bench.events) == 2)
+    assert [event.type for event in bench.events] == ["arrived", "arrived"]
+    earlier, later = (datetime.fromisoformat(event.fields["time"]) for event in bench.events)
+    assert round((later - earlier).total_seconds() / 86400) == days
+    assert bench.events[0].at < bench.events[1].at <= bench.clock.now()
+    assert not waiting
+
+
+def test_an_old_request_does_not_run_but_an_old_cancel_does(hub_bench):
+    bench, host = hub_bench, hub_bench.add("gis")
+    bench.start()
+    waiting = bench.send("door", "read", wait_s=200)
+    assert code_of(bench.command("door", "output", name="relay", age=5.1)) == "stale"
+    assert not host.reader.outputs
+    assert bench.command("door", "cancel", age=5.1)["cancelled"] == 1
+    assert code_of(waiting[0]) == "cancelled"
+
+
+def test_a_subscriber_that_fails_harms_no_other(hub_bench):
+    bench, field = hub_bench, hub_bench.add("puk").field
+    bench.start()
+    bench.hub.bus.subscribe(None, TagEvent, lambda event: 1 / 0, first=True)
+    field.add(make_tag("icode-slix"))
+    assert bench.wait(lambda: bench.events)[0].scan
+
+
+def test_a_reader_called_gateway_shares_its_name_with_the_gateways_commands(hub_bench):
+    hub_bench.add("puk", "gateway")
+    hub_bench.start()
+    assert hub_bench.command("gateway", "inventory")["tags"] == []
+    assert list(hub_bench.command("gateway", "status")["readers"]) == ["gateway"]
+
+
+def test_a_key_is_remembered_for_ten_minutes():
+    clock, key = ManualClock(), ("door", "k")
+    keys = Idempotency(clock)
+    keys.begin(key, b"same")
+    keys.finish(key, {"status": "ok"})
+    clock.advance(599)
+    assert keys.find(key, b"same").result == {"status": "ok"}
+    with pytest.raises(CommandError):
+        keys.find(key, b"other")
+    clock.advance(2)
+    assert keys.find(key, b"other") is None
+
+
+def test_a_standstill_shows_before_and_after_the_loop_has_run_again():
+    clock = ManualClock()
+    standstills, began = Standstills(clock, 1), clock.now()
+    for _ in range(10):
+        clock.advance(1)
+        standstills.beat()
+    assert standstills.length_since(began) == 0
+    clock.advance(45)
+    assert standstills.length_since(began) == 45
+    standstills.beat()
+    clock.advance(1)
+    assert [standstills.length_since(began + s) for s in (0, 50, 56)] == [45, 5, 0]
