@@ -18,15 +18,15 @@ settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("tests.support")
 
-# These folders test how the service starts and ends, or stand for a user's whole run. So they
+# These folders and files test how the service starts and ends, or stand for a user's whole run. So they
 # start the installed command, and the others fork it (see support/forking.py).
-FRESH_INTERPRETER = ("homeassistant", "install", "release", "service")
+FRESH_INTERPRETER = ("homeassistant", "install", "release", "test_lifecycle.py", "test_systemd.py")
 # Fixtures that start a process for a whole module. One worker gets all the tests that use one.
 SHARED_PROCESSES = {"demo", "door"}
 
 
-def is_in(test, *folders):
-    return test.path.relative_to(Path(__file__).parent).parts[0] in folders
+def is_in(test, *places):
+    return not set(places).isdisjoint(test.path.relative_to(Path(__file__).parent).parts)
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
