@@ -18,8 +18,8 @@ settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("tests.support")
 
-# These folders and files test how the service starts and ends, or stand for a user's whole run. So they
-# start the installed command, and the others fork it (see support/forking.py).
+# These folders and files test how the service starts and ends, or stand for a user's whole run.
+# So they start the installed command, and the others fork it (see support/forking.py).
 FRESH_INTERPRETER = ("homeassistant", "install", "release", "test_lifecycle.py", "test_systemd.py")
 # Fixtures that start a process for a whole module. One worker gets all the tests that use one.
 SHARED_PROCESSES = {"demo", "door"}

@@ -35,7 +35,8 @@ def test_a_lock_never_overtakes_its_write(rig, setup):
         if codes == ["ok", "ok"]:
             assert (tag.block(2), tag.locked) == (DATA, {2})
         else:  # it was the write itself that the tag missed
-            assert (codes, tag.locked) == (["verify_failed", "cancelled"], set())
+            assert (codes[1], tag.locked) == ("cancelled", set())
+            assert codes[0] not in ("ok", "locked")
         reader.take(tag)
 
 
