@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -87,6 +88,12 @@ class Service:
         """They start in this order, and stop in the opposite one."""
         folder = self._settings.state_dir
         return [
+            _Part(
+                "loans",
+                lambda own: _imported("loans", "Loans")(hub, own),
+                lambda settings: settings.loans,
+                is_wanted=lambda settings: bool(settings.loans),
+            ),
             # Before MQTT connects, so that discovery precedes `online`.
             _Part(
                 "homeassistant",
@@ -100,6 +107,7 @@ class Service:
     async def _run(self) -> bool:
         settings = self._settings
         self._hub = hub = Hub(settings.hub, settings.state_dir, self._clock, self._wrap_port)
+        await hub.load()
         self._mqtt = Mqtt(hub, settings.mqtt, settings.state_dir)
         hub.commands.add(GatewayCommand("reload", Request, None, self._reload_command))
         log.info(f"rfid-gateway {__version__} publishes under {self._mqtt.topics.root}")
@@ -203,6 +211,14 @@ class Service:
             for name, extension in reversed(self._extensions.items()):
                 await _contained(name, extension.stop())
         log.info("stopped")
+
+
+def _imported(package: str, name: str) -> Callable[..., Extension[Any]]:
+    """An extension that is not switched on is not imported."""
+    build: Callable[..., Extension[Any]] = getattr(
+        import_module(f"gateway.{package}.extension"), name
+    )
+    return build
 
 
 async def _contained(name: str, work: Awaitable[None]) -> None:

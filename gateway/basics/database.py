@@ -18,16 +18,18 @@ DATABASE_ERRORS = (sqlite3.Error, NewerFormat, OSError, UnicodeError)
 
 
 def open_database(
-    path: Path, version: int, schema: str, journal: Literal["DELETE", "WAL"]
+    path: Path, version: int, schema: str, journal: Literal["DELETE", "WAL"], create: bool = True
 ) -> sqlite3.Connection:
-    """Creates the file if need be. Any one thread at a time may use the connection.
+    """Any one thread at a time may use the connection.
 
     With a rollback journal, deleting the journal is what commits. Only `synchronous = EXTRA` syncs
     that deletion; with the default, a power cut seconds later can bring the journal back and undo
     the commit. With WAL, EXTRA syncs the log at every commit.
     """
-    make_private_folder(path.parent)
-    if not path.exists():
+    if not create:
+        path.stat()  # SQLite's own message for a missing file would not say so
+    elif not path.exists():
+        make_private_folder(path.parent)
         # Closing a descriptor drops the process's locks on the file, so never open one in use.
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
         sync_folder(path.parent)

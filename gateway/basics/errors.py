@@ -9,6 +9,7 @@ class Code(StrEnum):
     UNKNOWN_COMMAND = "unknown_command"
     UNKNOWN_READER = "unknown_reader"
     NOT_ALLOWED = "not_allowed"
+    NOT_FOUND = "not_found"
     RETAINED = "retained"
     STALE = "stale"
     BUSY = "busy"
@@ -24,6 +25,7 @@ class Code(StrEnum):
     VERIFY_FAILED = "verify_failed"
     CANCELLED = "cancelled"
     READER_ERROR = "reader_error"
+    STORAGE_ERROR = "storage_error"
 
 
 class CommandError(Exception):

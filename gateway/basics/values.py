@@ -79,6 +79,7 @@ Byte = Annotated[int, Field(ge=0, le=255), BeforeValidator(_number)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Flag = Annotated[bool, AS_WORD]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+Words = Annotated[str, Field(max_length=400), BeforeValidator(_text)]  # to search for; may be empty
 Hex = Annotated[bytes, BeforeValidator(_hex), PlainSerializer(to_hex)]
 SecretHex = Annotated[
     bytes, BeforeValidator(lambda value: _Secret(_hex(value))), PlainSerializer(lambda _: MASK)

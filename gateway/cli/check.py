@@ -28,6 +28,7 @@ def check(config_path: Path) -> None:
     parts = ("gateway", "log", "mqtt", "homeassistant")
     tables = {name: _plain(getattr(settings, name)) for name in parts}
     tables["readers"] = {name: _plain(reader) for name, reader in settings.readers.items()}
+    tables["loans"] = {name: _plain(desk) for name, desk in settings.loans.items()}
     click.echo(toml_text.document({**tables, "tags": dict(settings.tags)}), nl=False)
     for warning in settings.tags.warnings:
         click.echo(f"Warning: {warning}", err=True)

@@ -17,6 +17,7 @@ from gateway.config.settings import SYSTEM_STATE_DIR, Settings
 from gateway.control.address import SOCKET_NAME, socket_address
 
 GREETING_S = 3.0
+SENDING_S = 60.0  # a large attachment goes no faster than the service's disk
 
 
 class ServiceGone(click.ClickException):
@@ -33,6 +34,7 @@ class LocalClient:
             self._socket.settimeout(GREETING_S)
             with socket_address(state_dir) as address:
                 self._socket.connect(address)
+            self._socket.settimeout(SENDING_S)
         except OSError:
             self._socket.close()
             raise
@@ -43,9 +45,9 @@ class LocalClient:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
-    def send(self, message: object) -> None:
+    def send(self, message: object, attachment: bytes = b"") -> None:
         try:
-            self._socket.sendall(f"{to_json(message)}\n".encode())
+            self._socket.sendall(f"{to_json(message)}\n".encode() + attachment)
         except OSError:
             raise ServiceGone("the gateway has stopped.") from None
 

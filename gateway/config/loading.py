@@ -16,6 +16,7 @@ from gateway.config import sources
 from gateway.config.settings import GatewaySettings, Settings, topic_name
 from gateway.config.sources import Table
 from gateway.homeassistant.settings import HomeAssistantSettings
+from gateway.loans.settings import LoanSettings
 from gateway.mqtt.settings import MqttSettings
 from gateway.readers import DRIVERS, load_driver
 from gateway.readers.id_kinds import id_kinds
@@ -27,6 +28,10 @@ F = TypeVar("F", bound=Fields)
 TLS_PORT = 8883
 PASSWORD_CREDENTIAL = "mqtt-password"
 _SECTIONS = [field.name for field in fields(Settings)]
+_NAMED_TABLES = {
+    "readers": ("reader", "door"),
+    "loans": ("desk", "tools"),
+}  # a noun, and an example
 _FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
 
 
@@ -56,9 +61,10 @@ class _Loader:
         discovery = self._validated(HomeAssistantSettings, "homeassistant", tables["homeassistant"])
         readers = self._readers(tables["readers"])
         tags = self._tags(tables["tags"], readers)
+        loans = self._at_readers(LoanSettings, "loans", tables)
         if self._problems or not (gateway and log and mqtt and discovery):
             raise ConfigError(*self._problems)
-        return Settings(gateway, log, mqtt, discovery, readers, tags)
+        return Settings(gateway, log, mqtt, discovery, readers, tags, loans)
 
     def _problem(self, key: str, cause: str) -> None:
         self._problems.append(f"{printable(key, 120)}: {cause}")
@@ -73,24 +79,42 @@ class _Loader:
                 sections[name] = table
             else:
                 self._problem(name, f"must be a table, as in [{name}].")
-        sections["readers"] = self._by_topic_name(sections["readers"], named)
+        sections["readers"] = self._by_topic_name("readers", sections["readers"], named)
+        sections["loans"] = self._by_topic_name("loans", sections["loans"])
         return sections
 
-    def _by_topic_name(self, readers: Table, named: bool) -> Table:
+    def _by_topic_name(self, section: str, tables: Table, named: bool = False) -> Table:
+        """With `named`, a table's `name` defaults to its key as it was written."""
         found: Table = {}
-        for name, table in readers.items():
+        noun, example = _NAMED_TABLES[section]
+        for name, table in tables.items():
+            where = f"{section}.{name}"
             try:
                 key = topic_name(name)
             except ValueError as error:
-                self._problem(f"readers.{name}", f"its name {error}.")
+                self._problem(where, f"its name {error}.")
                 continue
             if not isinstance(table, dict):
-                self._problem(f"readers.{name}", "each reader is a table, as in [readers.door].")
+                self._problem(where, f"each {noun} is a table, as in [{section}.{example}].")
             elif key in found:
-                self._problem(f"readers.{name}", f'another reader is "{key}" in topics too.')
+                self._problem(where, f'another {noun} is "{key}" in topics too.')
             else:
                 found[key] = {"name": name, **table} if named else table
         return found
+
+    def _at_readers(self, model: type[F], section: str, tables: Table) -> dict[str, F]:
+        """The tables of a section whose `readers` name some of the readers."""
+        found: dict[str, F] = {}
+        for name, table in tables[section].items():
+            if own := self._validated(model, f"{section}.{name}", table):
+                found[name] = own
+                for reader in dict(own)["readers"]:
+                    self._check_reader(f"{section}.{name}.readers", reader, tables["readers"])
+        return found
+
+    def _check_reader(self, key: str, reader: str, readers: Table) -> None:
+        if reader not in readers:
+            self._problem(key, f'there is no reader "{reader}".{did_you_mean(reader, readers)}')
 
     def _validated(self, model: type[F], key: str, table: Table) -> F | None:
         try:

@@ -8,11 +8,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from gateway.basics.dates import find_zone
 from gateway.basics.logs import LogSettings
 from gateway.basics.text import slug
 from gateway.basics.values import Fields, Text
 from gateway.core.settings import HubSettings
 from gateway.homeassistant.settings import HomeAssistantSettings
+from gateway.loans.settings import LoanSettings
 from gateway.mqtt.settings import MqttSettings
 from gateway.readers.settings import ReaderSettings
 from gateway.tags.ids import TagNames
@@ -38,10 +40,16 @@ def _default_state_dir() -> Path:
     return Path(home, "rfid-gateway")
 
 
+def _known_zone(name: str) -> str:
+    find_zone(name)
+    return name
+
+
 class GatewaySettings(Fields):
     id: Annotated[Text, AfterValidator(topic_name)] = Field(default_factory=host_id)
     state_dir: Path = Field(default_factory=_default_state_dir)
     health_file: Path | None = None
+    timezone: Annotated[Text, AfterValidator(_known_zone)] | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,7 @@ class Settings:
     homeassistant: HomeAssistantSettings
     readers: dict[str, ReaderSettings]  # by their names in topics
     tags: TagNames
+    loans: dict[str, LoanSettings]
 
     @property
     def state_dir(self) -> Path:
@@ -60,4 +69,5 @@ class Settings:
 
     @property
     def hub(self) -> HubSettings:
-        return HubSettings(self.gateway.id, self.readers, self.tags, self.mqtt.max_event_age_s)
+        own, max_age = self.gateway, self.mqtt.max_event_age_s
+        return HubSettings(own.id, self.readers, self.tags, max_age, find_zone(own.timezone))

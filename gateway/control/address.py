@@ -5,6 +5,7 @@
     {"withdraw": 1}    cancels that request, if it still waits
     {"watch": true}    is answered with {"update": [reader, kind, data]} for ever
 
+A request with "attachment": N is followed by N raw bytes.
 The service speaks first, with {"gateway": its id, "config": its configuration file}.
 """
 

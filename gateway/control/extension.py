@@ -5,8 +5,11 @@ import json
 import os
 import socket
 import struct
+from collections.abc import AsyncIterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 import structlog
 
@@ -16,7 +19,7 @@ from gateway.control.address import SOCKET_NAME, socket_address
 from gateway.core.calls import Call, Sender
 from gateway.core.feed import Feed
 from gateway.core.hub import Hub
-from gateway.core.requests import check_size
+from gateway.core.requests import check_size, spool
 from gateway.core.results import Result
 
 log = structlog.get_logger()
@@ -69,13 +72,35 @@ class Control:
                 self._clients.add(client)
                 client.send(self._greeting)
                 while line := await reader.readline():
-                    client.take(json.loads(line))
+                    message = json.loads(line)
+                    client.take(message, await self._attachment(message, reader))
                     await asyncio.sleep(0)  # so that a flood holds up nothing else
-        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        except (
+            OSError,
+            EOFError,
+            CommandError,
+            ValueError,
+            KeyError,
+            TypeError,
+            RecursionError,
+        ) as error:
             log.debug(f"a client of the socket is cut off: {type(error).__name__}")
         finally:
             self._clients.discard(client)
             client.close()
+
+    async def _attachment(self, message: object, reader: asyncio.StreamReader) -> BinaryIO | None:
+        match message:
+            case {"attachment": int(size)}:
+                return await spool(_pieces(reader, size), self._state_dir)
+        return None
+
+
+async def _pieces(reader: asyncio.StreamReader, size: int) -> AsyncIterator[bytes]:
+    while size > 0:
+        piece = await reader.readexactly(min(size, 256 * 1024))
+        size -= len(piece)
+        yield piece
 
 
 class _Client:
@@ -85,7 +110,7 @@ class _Client:
         self._calls: dict[int, Call] = {}
         self._feed: Feed | None = None
 
-    def take(self, message: object) -> None:
+    def take(self, message: object, attachment: BinaryIO | None) -> None:
         match message:
             case {
                 "ticket": int(ticket),
@@ -94,7 +119,16 @@ class _Client:
                 "fields": dict(fields),
                 "sent_at": float(sent_at),
             } if ticket not in self._calls:
-                self._submit(ticket, target, name, fields, sent_at)
+                # Both processes read one monotonic clock, so the request's age is known exactly.
+                # An attachment takes its time to come, and its last byte is what counts.
+                now = self._hub.clock.now()
+                sent_after, reply = (
+                    now if attachment else min(sent_at, now),
+                    partial(self._reply, ticket),
+                )
+                self._submit(
+                    ticket, Call(target, name, fields, OWNER, reply, sent_after, attachment)
+                )
             case {"withdraw": int(ticket)}:
                 if ticket in self._calls:
                     self._calls[ticket].withdraw()
@@ -118,18 +152,14 @@ class _Client:
             call.withdraw()
         self._writer.close()
 
-    def _submit(
-        self, ticket: int, target: str, name: str, fields: dict[str, object], sent_at: float
-    ) -> None:
-        def reply(result: Result) -> None:
-            del self._calls[ticket]
-            self.send({"ticket": ticket, "result": result})
+    def _reply(self, ticket: int, result: Result) -> None:
+        del self._calls[ticket]
+        self.send({"ticket": ticket, "result": result})
 
-        # Both processes read one monotonic clock, so the request's age is known exactly.
-        sent_after = min(sent_at, self._hub.clock.now())
-        call = self._calls[ticket] = Call(target, name, fields, OWNER, reply, sent_after)
+    def _submit(self, ticket: int, call: Call) -> None:
+        self._calls[ticket] = call
         try:
-            check_size(len(to_json(fields)))
+            check_size(len(to_json(call.fields)))
         except CommandError as error:
             self._hub.commands.refuse(call, error)
         else:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import BinaryIO
 
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Right
 from gateway.core.results import Reply
+from gateway.station.command import Command
 
 GATEWAY = "gateway"  # stands in the place of a reader's name, for the gateway's own commands
 
@@ -40,5 +42,7 @@ class Call:
     sender: Sender
     reply: Reply  # called exactly once, on the loop
     sent_after: float  # the earliest moment at which it can have been sent, by the monotonic clock
+    attachment: BinaryIO | None = None  # a file that is too large for a request's fields
+    command: Command | None = None  # its row, once a reader has been given it
     # Cancels it if it still waits for a tag. For when its sender has gone away.
     withdraw: Callable[[], None] = field(default=lambda: None)

@@ -21,12 +21,13 @@ from gateway.core.reader import Reader
 from gateway.core.requests import refuse_nulls
 from gateway.core.results import Result, build_result, readdressed
 from gateway.station.command import Command, Outcome, Request, Scope, stale_error, validated
-from gateway.station.commands.table import prepare
+from gateway.station.commands.table import COMMANDS, prepare
 from gateway.station.queue import Job
 
 log = structlog.get_logger()
 
 MOST_PENDING = 64  # for each reader, counting repeats that wait for another request's result
+SETTLE_S = 3.0
 _A_BUG = "A bug in the gateway; see its log."
 
 
@@ -61,12 +62,15 @@ class Commands:
     ) -> None:
         self.max_age_s = max_age_s
         self.of_gateway: dict[str, GatewayCommand] = {}
+        # For a reader's command: what the loop does once the reader has done its part.
+        self.follow_ups: dict[str, Callable[[Call, Any, Outcome], Awaitable[Outcome]]] = {}
         self._readers = readers
         self._bus = bus
         self._clock = clock
         self._idempotency = Idempotency(clock)
         self._jobs: dict[Job, _Pending] = {}
         self._counts: Counter[str] = Counter()
+        self._running: set[asyncio.Task[None]] = set()
 
     def add(self, *rows: GatewayCommand) -> None:
         self.of_gateway |= {row.name: row for row in rows}
@@ -90,6 +94,11 @@ class Commands:
         self._bus.emit(CommandReceived(call))
         self._answer(call, _result_of(call, error=error))
 
+    async def settle(self) -> None:
+        """Gives the commands that run on the loop a moment to finish."""
+        if self._running:
+            await asyncio.wait(self._running, timeout=SETTLE_S)
+
     def _reader_of(self, call: Call) -> Reader:
         if call.target in self._readers:
             return self._readers[call.target]
@@ -106,20 +115,27 @@ class Commands:
         refuse_nulls(call.fields)
         request = validated(row.request, call.fields)
         if pending := self._admit(call, request):
-            spawn(self._run(pending, row, request))
+            self._begin(pending, row.run(call, request))
 
-    async def _run(self, pending: _Pending, row: GatewayCommand, request: Request) -> None:
+    def _begin(self, pending: _Pending, work: Awaitable[Outcome]) -> None:
+        task = spawn(self._run(pending, work))
+        self._running.add(task)
+        task.add_done_callback(self._running.discard)
+
+    async def _run(self, pending: _Pending, work: Awaitable[Outcome]) -> None:
         try:
-            outcome = await row.run(pending.call, request)
+            outcome = await work
         except CommandError as error:
             self._finish(pending, error.adds, error)
         except Exception:
-            log.exception(f"a bug in the command {row.name}")
+            log.exception(f"a bug in the command {pending.call.name}")
             self._finish(pending, None, CommandError(Code.READER_ERROR, _A_BUG))
         else:
             self._finish(pending, outcome, None)
 
     def _submit_to_reader(self, call: Call, reader: Reader) -> None:
+        if (row := COMMANDS.get(call.name)) and row.needs_right:
+            call.sender.require(row.needs_right)
         refuse_nulls(call.fields)
         command, request, native = prepare(
             reader.name, reader.settings, call.name, call.fields, call.sender.has_the_port
@@ -152,11 +168,15 @@ class Commands:
 
     def _queue(self, pending: _Pending, reader: Reader, command: Command, request: Request) -> None:
         call = pending.call
+        call.command = command
         job = Job(command, request, self._clock.now(), call.sent_after, self.max_age_s)
 
         def finish(outcome: Outcome, error: CommandError | None) -> None:
             del self._jobs[job]
-            _log_result(reader.name, command, self._finish(pending, outcome, error))
+            if command.name in self.follow_ups and not error:
+                self._begin(pending, self.follow_ups[command.name](call, request, outcome))
+            else:
+                _log_result(reader.name, command, self._finish(pending, outcome, error))
 
         def withdraw() -> None:
             if len(pending.calls) == 1:  # otherwise another sender still waits for it
@@ -188,6 +208,8 @@ class Commands:
         return result
 
     def _answer(self, call: Call, result: Result, repeated: bool = False) -> None:
+        if call.attachment:
+            call.attachment.close()
         try:
             call.reply(result)
         except Exception:

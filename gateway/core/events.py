@@ -10,6 +10,8 @@ import structlog
 from gateway.core.calls import Call
 from gateway.core.results import Result
 from gateway.station.presence import EventType
+from gateway.taglist.entry import Entry
+from gateway.tags.ids import TagKey
 
 log = structlog.get_logger()
 
@@ -27,7 +29,8 @@ class TagEvent:
     fields: dict[str, Any]  # the whole event, as it is published
     tag: Description  # those of the fields that describe the tag
     scan: str | None = None  # the `tag_id`, if this arrival is a scan
-    key: str | None = None  # the tag's key in `[tags]`
+    key: str | None = None  # that of the tag's presence sensor, if it has one
+    concerns: TagKey | None = None  # another listed tag that it tells of, such as a borrower's
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +38,11 @@ class TagsChanged:
     """The tags in a reader's field, or their names, have changed."""
 
     reader: str
+
+
+@dataclass(frozen=True, slots=True)
+class TagsRenamed:
+    """The entry or the name of a tag that rests on a reader has changed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +55,34 @@ class ReaderChanged:
 @dataclass(frozen=True, slots=True)
 class ReaderRemoved:
     reader: str
+
+
+@dataclass(frozen=True, slots=True)
+class EntryChanged:
+    """An entry of the tag list has been added, changed or removed, and that is on the disk."""
+
+    before: Entry | None
+    after: Entry | None
+    via: str | None  # the way by which a person's change came in; None for a loan
+
+
+@dataclass(frozen=True, slots=True)
+class ListReloaded:
+    """Any number of entries may have changed."""
+
+
+@dataclass(frozen=True, slots=True)
+class DoorEvent:
+    """A door has decided on a tag, was opened in another way, or is held or forced open."""
+
+    door: str
+    at: float
+    fields: dict[str, Any]  # the whole event, as it is published
+
+    @property
+    def is_decision(self) -> bool:
+        """Then the tag's own event tells the same."""
+        return "access" in self.fields
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,7 +30,7 @@ class Feed:
     def start(self) -> None:
         bus = self._hub.bus
         for name, reader in self._hub.readers.items():
-            self._send(Update(name, "tags", reader.listed_tags()))
+            self._send(Update(name, "tags", reader.field.listed()))
             self._on_reader(ReaderChanged(name))
         bus.subscribe(self, TagEvent, self._on_event)
         bus.subscribe(self, TagsChanged, self._on_tags)
@@ -53,7 +53,7 @@ class Feed:
     def _send_fields(self) -> None:
         names, self._changed_fields = self._changed_fields, set()
         for name in names & self._hub.readers.keys():
-            self._send(Update(name, "tags", self._hub.readers[name].listed_tags()))
+            self._send(Update(name, "tags", self._hub.readers[name].field.listed()))
 
     def _on_reader(self, event: ReaderChanged) -> None:
         reader = self._hub.readers[event.reader]

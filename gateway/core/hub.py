@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 
@@ -9,15 +10,26 @@ import structlog
 
 from gateway import __version__
 from gateway.basics.clock import Clock, Standstills
+from gateway.basics.errors import CommandError
 from gateway.basics.logs import dropped_lines
-from gateway.basics.tasks import Timer, in_thread
+from gateway.basics.tasks import Timer, in_thread, spawn
 from gateway.core.arrivals import EventMaker
 from gateway.core.calls import Call
 from gateway.core.commands import Commands, GatewayCommand
-from gateway.core.events import Bus, ReaderChanged, ReaderRemoved, TagsChanged
+from gateway.core.events import (
+    Bus,
+    EntryChanged,
+    ListReloaded,
+    ReaderChanged,
+    ReaderRemoved,
+    TagsChanged,
+)
 from gateway.core.reader import Reader, Shared, WrapPort
+from gateway.core.results import without_unknown
 from gateway.core.settings import HubSettings
+from gateway.core.tag_commands import TagCommands
 from gateway.core.tag_ids import TagIds
+from gateway.core.tag_list import TagList
 from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Outcome, Request
 
@@ -41,18 +53,35 @@ class Hub:
         self.bus = Bus()
         self.standstills = Standstills(clock, _beat_period(settings))
         tag_ids = TagIds(state_dir and state_dir / "tag_ids.json")
-        self.events = EventMaker(settings.id, settings.names, tag_ids, clock)
-        self._shared = Shared(self.bus, self.events, clock, self.standstills, wrap_port)
+        self.events = EventMaker(settings, tag_ids, clock)
+        self.tag_list = TagList(state_dir, self.bus)
+        self._shared = Shared(
+            self.bus, self.events, self.tag_list, clock, self.standstills, wrap_port
+        )
         self.readers = {
             name: Reader(name, reader, self._shared) for name, reader in settings.readers.items()
         }
         self.commands = Commands(self.readers, self.bus, clock, settings.max_age_s)
         self.commands.add(GatewayCommand("status", Request, None, self._status))
+        TagCommands(self.tag_list, self.events, self.commands)
+        self.bus.subscribe(self, EntryChanged, self._on_list_change)
+        self.bus.subscribe(self, ListReloaded, self._on_list_change)
+        # Each gives the cause while something is wrong, by its key in `info` and in `status`.
+        self.troubles: dict[str, Callable[[], str | None]] = {
+            "list_error": lambda: self.tag_list.trouble
+        }
         # What each extension adds to the result of `status`, by its key there.
         self.status_parts: dict[str, Callable[[], object]] = {}
         self._started_at = clock.now()
         self._halted = False
         self._beat_timer = Timer(self._beat)
+        self._rename_timer = Timer(lambda: spawn(self._rename_resting_tags()))
+        self._renaming = asyncio.Lock()
+
+    async def load(self) -> None:
+        """Reads what the extensions need to know before they start."""
+        with suppress(CommandError):  # it is logged, and shows in `troubles`
+            await self.tag_list.reload()
 
     def start(self) -> None:
         self._beat()
@@ -61,16 +90,15 @@ class Hub:
     async def reconfigure(self, settings: HubSettings) -> None:
         """A reader whose settings are the same is not touched."""
         before, self.settings = self.settings, settings
-        self.events.names = settings.names
+        self.events.settings = settings
         self.commands.max_age_s = settings.max_age_s
         self._beat()
-        for reader in self.readers.values():
-            reader.rename_tags()
+        await self._rename_resting_tags()
         leaving = [r for r in self.readers.values() if settings.readers.get(r.name) != r.settings]
         # All of them stop before any starts, since two readers may have swapped their ports.
         await _stop_readers(leaving, for_reload=True)
         for reader in leaving:
-            reader.is_replaced = True
+            reader.field.is_current = False
             if reader.name not in settings.readers:
                 del self.readers[reader.name]
                 self.bus.emit(ReaderRemoved(reader.name))
@@ -88,10 +116,23 @@ class Hub:
     async def stop(self) -> None:
         await _stop_readers(list(self.readers.values()), for_reload=False)
         self._beat_timer.cancel()
+        await self.commands.settle()
         await self.events.tag_ids.save()
+        await self.tag_list.close()
 
     def is_fresh(self, at: float) -> bool:
         return self.clock.now() - at <= self.settings.max_age_s
+
+    def current_troubles(self) -> dict[str, str]:
+        return without_unknown({key: cause() for key, cause in self.troubles.items()})
+
+    def _on_list_change(self, _event: object) -> None:
+        self._rename_timer.start(0)
+
+    async def _rename_resting_tags(self) -> None:
+        async with self._renaming:
+            for reader in list(self.readers.values()):
+                await reader.field.rename()
 
     def _add_reader(self, name: str, settings: ReaderSettings) -> None:
         paused = name in self.readers and self.readers[name].view.paused
@@ -117,7 +158,7 @@ class Hub:
                 "status": reader.status(),
                 **reader.info(),
                 "state": reader.state(),
-                **reader.listed_tags(),
+                **reader.field.listed(),
             }
             for name, reader in self.readers.items()
         }
@@ -127,6 +168,7 @@ class Hub:
             "uptime_s": round(self.clock.now() - self._started_at),
             "readers": readers,
             "log_lines_dropped": dropped_lines(),
+            **self.current_troubles(),
             **{key: describe() for key, describe in self.status_parts.items()},
         }
 
@@ -148,3 +190,5 @@ async def _stop_readers(readers: list[Reader], for_reload: bool) -> None:
 
     # What the threads posted before they ended is handled before this returns.
     await (in_thread(join_all) if readers else asyncio.sleep(0))
+    for reader in readers:
+        await reader.field.settle()

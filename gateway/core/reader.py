@@ -4,17 +4,15 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
-from itertools import islice
-from typing import NamedTuple
-
-import structlog
 
 from gateway.basics.clock import Clock, Standstills
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.tasks import post
 from gateway.core.arrivals import EventMaker
-from gateway.core.events import Bus, Description, ReaderChanged, TagsChanged
+from gateway.core.events import Bus, ReaderChanged
+from gateway.core.field import Field
 from gateway.core.results import without_unknown
+from gateway.core.tag_list import TagList
 from gateway.ports.base import Port
 from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Outcome
@@ -22,10 +20,8 @@ from gateway.station.commands.table import offered
 from gateway.station.queue import Job, JobDone
 from gateway.station.reports import Movement, NdefId, Observation, ReaderView, Report
 from gateway.station.station import Station
-
-log = structlog.get_logger()
-
-MOST_TAGS_LISTED = 100
+from gateway.taglist.entry import Entry
+from gateway.tags.model import Sighting
 
 Finish = Callable[[Outcome, CommandError | None], None]
 WrapPort = Callable[[str, Port], Port]
@@ -37,14 +33,10 @@ class Shared:
 
     bus: Bus
     events: EventMaker
+    tag_list: TagList
     clock: Clock
     standstills: Standstills
     wrap_port: WrapPort
-
-
-class RestingTag(NamedTuple):
-    observation: Observation
-    description: Description
 
 
 class Reader:
@@ -56,8 +48,7 @@ class Reader:
         self.name = name
         self.settings = settings
         self.view = ReaderView(paused=paused)
-        self.tags: dict[bytes | str, RestingTag] = {}  # those in the field
-        self.is_replaced = False  # then it speaks for its name no more, even if its thread hangs
+        self.field = Field(name, settings, shared.bus, shared.events, shared.tag_list)
         self.station = Station(
             name,
             settings,
@@ -77,6 +68,9 @@ class Reader:
     def has_ndef_id(self, uid: bytes) -> bool:
         return self._shared.events.tag_ids.recall(uid) is not None
 
+    def look_up(self, sighting: Sighting) -> tuple[Entry | None, str | None]:
+        return self._shared.tag_list.look_up(sighting)
+
     def submit(self, job: Job, finish: Finish) -> None:
         """Raises CommandError, or else calls `finish` later."""
         command, identity = job.command, self.view.identity
@@ -95,16 +89,6 @@ class Reader:
         why = "The reader's settings have changed." if for_reload else "The gateway is stopping."
         self.station.queue.close(CommandError(Code.CANCELLED, why), for_good=True)
         self.station.stop("its settings have changed" if for_reload else "the gateway has stopped")
-
-    def rename_tags(self) -> None:
-        """Brings the names of the tags in the field up to date."""
-        before, names = self.tags, self._shared.events.names
-        self.tags = {
-            key: RestingTag(seen, without_unknown(tag | {"name": names.name_of(seen.sighting)}))
-            for key, (seen, tag) in before.items()
-        }
-        if self.tags != before:
-            self._shared.bus.emit(TagsChanged(self.name))
 
     def info(self) -> dict[str, object]:
         settings, view = self.settings, self.view
@@ -131,44 +115,23 @@ class Reader:
     def state(self) -> dict[str, bool]:
         return {"paused": self.view.paused, **self.view.state}
 
-    def listed_tags(self) -> dict[str, object]:
-        listed = [tag.description for tag in islice(self.tags.values(), MOST_TAGS_LISTED)]
-        return {"count": len(self.tags), "tags": listed}
-
     def _take(self, report: Report) -> None:
         match report:
             case Movement():
-                self._move(report)
+                self.field.move(report)
             case NdefId(uid, tag_id):
                 self._shared.events.tag_ids.remember(uid, tag_id)
             case JobDone(job, outcome, error):
                 self._jobs.pop(job)(self._described(outcome), error)
-            case ReaderView() if not self.is_replaced:
+            case ReaderView() if self.field.is_current:
                 self.view = report
                 self._shared.bus.emit(ReaderChanged(self.name))
-
-    def _move(self, movement: Movement) -> None:
-        bus, observation = self._shared.bus, movement.observation
-        key = observation.sighting.key
-        tag = self._describe(observation)
-        was_resting = self.tags.pop(key, None) is not None
-        if movement.stays:
-            self.tags[key] = RestingTag(observation, tag)
-        bus.emit(self._shared.events.event(self.name, self.settings, movement, tag))
-        if (was_resting or movement.stays) and not self.is_replaced:
-            bus.emit(TagsChanged(self.name))
-        log.debug(movement.type, reader=self.name, tag_id=tag["tag_id"])
-
-    def _describe(self, observation: Observation) -> Description:
-        """A tag keeps the id that it arrived with, even if it is given another meanwhile."""
-        resting = self.tags.get(observation.sighting.key)
-        return resting.description if resting else self._shared.events.describe(observation)
 
     def _described(self, outcome: Outcome) -> Outcome:
         """An inventory lists its tags as events describe them."""
         if outcome and isinstance(tags := outcome.get("tags"), list):
             described = [
-                self._describe(tag) if isinstance(tag, Observation) else tag for tag in tags
+                self.field.describe(tag) if isinstance(tag, Observation) else tag for tag in tags
             ]
             return {**outcome, "tags": described}
         return outcome

@@ -1,11 +1,18 @@
 """From a request's JSON to its fields, the same for every way in."""
 
 import json
+from collections.abc import AsyncIterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
 
 from gateway.basics.errors import Code, CommandError
+from gateway.basics.tasks import in_thread
 from gateway.basics.text import printable
 
 LARGEST_REQUEST = 64 * 1024
+LARGEST_ATTACHMENT = 64 * 1024 * 1024
 _MAY_BE_NULL = ("id", "idempotency_key")
 
 
@@ -32,6 +39,24 @@ def check_size(size: int) -> None:
     if size > LARGEST_REQUEST:
         message = f"The request has {size} bytes; {LARGEST_REQUEST} is the most."
         raise CommandError(Code.TOO_LARGE, message)
+
+
+async def spool(pieces: AsyncIterator[bytes], folder: Path) -> BinaryIO:
+    """Collects a request's attachment in a file without a name, so that it takes no memory."""
+    from tempfile import TemporaryFile
+
+    with ExitStack() as on_failure:
+        file: BinaryIO = await in_thread(partial(TemporaryFile, dir=folder))
+        on_failure.callback(file.close)
+        size = 0
+        async for piece in pieces:
+            if (size := size + len(piece)) > LARGEST_ATTACHMENT:
+                limit = LARGEST_ATTACHMENT // 2**20
+                raise CommandError(Code.TOO_LARGE, f"The file has more than {limit} MiB.")
+            await in_thread(file.write, piece)
+        await in_thread(file.seek, 0)
+        on_failure.pop_all()
+    return file
 
 
 def refuse_nulls(fields: dict[str, object]) -> None:

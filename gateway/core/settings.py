@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from gateway.basics.dates import Zone
 from gateway.readers.settings import ReaderSettings
 from gateway.tags.ids import TagNames
 
@@ -13,3 +14,4 @@ class HubSettings:
     readers: Mapping[str, ReaderSettings]
     names: TagNames
     max_age_s: float  # an older event is late, and an older request is stale
+    zone: Zone = None

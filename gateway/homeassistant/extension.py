@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Mapping
 from functools import partial
+from operator import is_
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,12 @@ from gateway.core.calls import Call
 from gateway.core.events import (
     CommandFinished,
     CommandReceived,
+    EntryChanged,
+    ListReloaded,
     ReaderChanged,
     ReaderRemoved,
     TagEvent,
+    TagsRenamed,
 )
 from gateway.core.hub import Hub
 from gateway.core.reader import Reader
@@ -39,7 +43,7 @@ from gateway.station.reports import ReaderView
 FORMAT_VERSION = 1
 ANNOUNCEMENTS_SAVED_S = 0.5
 MOVES_SAVED_S = 10.0  # a tag that lies between two readers must not wear the SD card
-_NO_NAMES: Mapping[str, str] = {}
+TRACKING_S = 0.1  # changes to the tag list are gathered for this long
 
 
 class HomeAssistant:
@@ -54,6 +58,7 @@ class HomeAssistant:
         self._settings = settings
         self._file = StateFile(state_dir / "home_assistant.json", FORMAT_VERSION)
         self._saving = asyncio.Lock()
+        self._tags_timer = Timer(self._announce_tags)
         self._save_timer = Timer(lambda: spawn(self._save()))
 
     async def start(self) -> None:
@@ -82,7 +87,8 @@ class HomeAssistant:
         self._profiles: dict[str, Profile] = {}
         self._announced: dict[str, tuple[Reader, object]] = {}  # with the identity that it had
         self._writes: dict[str, WriteStatus] = {}
-        self._names: Mapping[str, str] | None = None
+        self._can_hold: bool | None = None
+        self._sources: tuple[Mapping[str, str], ...] = ()  # of the names that were announced
         self._catalogue.keep_only(self._switch_on() if self._settings.enabled else ())
         link.on_connection = self._catalogue.on_connection
         link.subscribe(self, devices.birth, self._on_birth)
@@ -102,6 +108,9 @@ class HomeAssistant:
         # First, so that a reader's entities are announced before it says `online`.
         bus.subscribe(self, ReaderChanged, self._on_reader, first=True)
         bus.subscribe(self, ReaderRemoved, self._on_reader_removed)
+        for kind in (EntryChanged, ListReloaded):
+            bus.subscribe(self, kind, lambda _: self._tags_timer.start(TRACKING_S))
+        bus.subscribe(self, TagsRenamed, lambda _: self._locations.refresh())
         bus.subscribe(self, TagEvent, self._on_event)
         bus.subscribe(self, CommandReceived, self._on_command)
         bus.subscribe(self, CommandFinished, self._on_result)
@@ -111,12 +120,13 @@ class HomeAssistant:
     def _end(self) -> None:
         self._hub.bus.unsubscribe(self)
         self._link.unsubscribe(self)
+        self._tags_timer.cancel()
         self._link.on_connection, self._mqtt.router.expand = lambda: None, None
         for part in (self._catalogue, self._sensors, self._locations):
             part.stop()
 
     def _stored(self) -> dict[str, object]:
-        names, readers = self._hub.settings.names, self._hub.readers
+        names, readers = {*self._hub.settings.names, *self._hub.tag_list.tracked}, self._hub.readers
         places = self._locations.last_readers.items()
         kept = {tag: reader for tag, reader in places if tag in names and reader in readers}
         return {"devices": self._catalogue.stored(), "tags": kept if self._settings.enabled else {}}
@@ -163,11 +173,13 @@ class HomeAssistant:
 
     def _announce_tags(self) -> None:
         can_hold = any(profile.tells_removal for profile in self._profiles.values())
-        names = self._hub.settings.names if can_hold else _NO_NAMES
-        if names is not self._names:
-            self._names = names
-            self._sensors.announce({sensor_key(tag): name for tag, name in names.items()})
-            self._locations.follow(names)
+        sources = (self._hub.settings.names, self._hub.tag_list.tracked) if can_hold else ({}, {})
+        if can_hold == self._can_hold and (not can_hold or all(map(is_, sources, self._sources))):
+            return
+        self._can_hold, self._sources = can_hold, sources
+        names = {**sources[0], **sources[1]}
+        self._sensors.announce({sensor_key(tag): name for tag, name in names.items()})
+        self._locations.follow(names)
 
     def _announce(self, reader: Reader) -> None:
         name = reader.name

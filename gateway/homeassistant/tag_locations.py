@@ -49,6 +49,9 @@ class TagLocations:
     def follow(self, tags: Collection[str]) -> None:
         """These tags have sensors from now on."""
         self._tags = tags
+        self.refresh()
+
+    def refresh(self) -> None:
         self._find_holders()
         self._publish_all()
 
@@ -60,8 +63,7 @@ class TagLocations:
             del self._sights[reader]
         else:
             self._sights[reader] = sight
-        self._find_holders()
-        self._publish_all()
+        self.refresh()
 
     def move(self, reader: str, tag: str, is_there: bool) -> None:
         if tag in self._tags and self._sights.get(reader, Sight.NEVER) is not Sight.NEVER:
@@ -78,7 +80,7 @@ class TagLocations:
         """From the readers' fields, in the order that is known so far."""
         held: dict[str, list[str]] = {}
         for reader in self._hub.readers.values():
-            for resting in reader.tags.values():
+            for resting in reader.field.tags.values():
                 if (key := self._hub.events.sensor_key_of(resting.observation)) is not None:
                     held.setdefault(key, []).append(reader.name)
         self._holders = {

@@ -53,6 +53,7 @@ class Publisher:
             "readers": list(self._hub.readers),
             "health": self._link.health() | {"log_lines_dropped": dropped_lines()},
             "outbox_error": self._outbox.trouble,
+            **self._hub.current_troubles(),
         }
         self._link.retain(self._topics.info, to_json(without_unknown(info)), again)
         self._info_timer.start(INFO_S)
@@ -67,7 +68,7 @@ class Publisher:
 
     def _on_tags(self, event: TagsChanged) -> None:
         reader, topic = self._hub.readers[event.reader], self._topics.of(event.reader, "tags")
-        self._link.retain_soon(topic, lambda: to_json(reader.listed_tags()))
+        self._link.retain_soon(topic, lambda: to_json(reader.field.listed()))
 
     def _on_reader(self, event: ReaderChanged) -> None:
         link, topics, reader = self._link, self._topics, self._hub.readers[event.reader]

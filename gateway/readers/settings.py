@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from gateway.basics.permissions import Permission
+from gateway.basics.text import slug
 from gateway.basics.values import (
     AS_LIST,
     AS_WORD,
@@ -24,6 +25,9 @@ ByteOrder = Annotated[Literal["msb", "lsb"], AS_WORD]
 Subcarriers = Annotated[Integer, Field(ge=1, le=2)]  # of an ISO 15693 answer
 ClassicKey = Annotated[SecretHex, Field(min_length=6, max_length=6)]
 Families = Annotated[tuple[Annotated[Family, AS_WORD], ...], Field(min_length=1), AS_LIST]
+ReaderNames = Annotated[
+    tuple[Annotated[Text, AfterValidator(slug)], ...], Field(min_length=1), AS_LIST
+]
 
 
 class ReaderSettings(Fields):

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 
 import structlog
 
 from gateway.basics.clock import Clock
 from gateway.basics.errors import CommandError, PortError, ReaderError
 from gateway.station.presence import Change, EventType, Presence
+from gateway.station.queue import Queue
 from gateway.station.reports import Movement, NdefId, Observation, Owner, Records
 from gateway.tags.model import Sighting
 from gateway.tags.ndef.message import BrokenMessage, read_records
@@ -20,29 +22,26 @@ NEW_IDENTITY_S = 10.0  # how long after it was written a new identity may turn u
 
 
 class Announcer:
-    def __init__(
-        self, owner: Owner, clock: Clock, is_being_written: Callable[[Sighting], bool], paused: bool
-    ) -> None:
+    def __init__(self, owner: Owner, clock: Clock, queue: Queue, paused: bool) -> None:
         self.paused = paused
         # Set while connected, for a reader that reads NDEF on arrival.
         self.open_for_ndef: Callable[[Sighting], Tag | None] | None = None
         self._owner = owner
         self._clock = clock
-        self._is_being_written = is_being_written
+        self._queue = queue
         self._arrivals: dict[bytes | str, Movement] = {}  # of the tags that have not departed
         self._new_identity: tuple[bytes, float] = b"", 0.0
         self._reader_failed = False
 
     def announce(self, changes: list[Change], presence: Presence) -> None:
-        if self.paused:
-            return
         self._reader_failed = False
         for change in changes:
-            key = change.sighting.key
-            if change.type is EventType.DEPARTED:
+            if self.paused:
+                self._offer_only(change, presence)
+            elif change.type is EventType.DEPARTED:
                 self._depart(change)
-            elif key not in self._arrivals:
-                self._arrive(change, stays=key in presence.stays)
+            elif change.sighting.key not in self._arrivals:
+                self._arrive(change, presence)
 
     def resume(self, presence: Presence) -> None:
         """Reports the difference that a pause has made."""
@@ -68,15 +67,22 @@ class Announcer:
         """What is known of the tag, without sending it anything."""
         if arrival := self._arrivals.get(sighting.key):
             return arrival.observation
-        return Observation(sighting, self.open_for_ndef is not None)
+        return Observation(
+            sighting, self.open_for_ndef is not None, None, *self._owner.look_up(sighting)
+        )
 
-    def _arrive(self, change: Change, stays: bool) -> None:
-        sighting, at = change.sighting, change.at
-        records = self._read_ndef(sighting)
-        if records is not None:
+    def _offer_only(self, change: Change, presence: Presence) -> None:
+        """During a pause there are no events, but commands still get their tags."""
+        if change.type is EventType.ARRIVED:
+            self._is_silent(self.observed(change.sighting), presence)
+
+    def _arrive(self, change: Change, presence: Presence) -> None:
+        sighting, at, stays = change.sighting, change.at, change.sighting.key in presence.stays
+        observation = self.observed(sighting)
+        if (records := self._read_ndef(sighting)) is not None:
+            observation = replace(observation, records=records)
             at = self._clock.now()  # it has just answered, however long the tags before it took
-        observation = Observation(sighting, self.open_for_ndef is not None, records)
-        silent = change.type is EventType.ARRIVED and self._is_silent(sighting)
+        silent = change.type is EventType.ARRIVED and self._is_silent(observation, presence)
         arrival = Movement(change.type, observation, at, stays, silent)
         if stays:
             self._arrivals[sighting.key] = arrival
@@ -89,12 +95,13 @@ class Announcer:
                 Movement(change.type, observation, change.at, False, silent, change.duration)
             )
 
-    def _is_silent(self, sighting: Sighting) -> bool:
-        uid, until = self._new_identity
+    def _is_silent(self, observation: Observation, presence: Presence) -> bool:
+        """Offers the arrival to the commands that wait, and says whether it came for one."""
+        sighting, (uid, until) = observation.sighting, self._new_identity
         if sighting.uid == uid and self._clock.now() < until:
             self._new_identity = b"", 0.0
             return True
-        return self._is_being_written(sighting)
+        return self._queue.offer(sighting, observation.entry, alone=len(presence.stays) <= 1)
 
     def _read_ndef(self, sighting: Sighting) -> Records | None:
         """None if the message is not known. Nothing that goes wrong here costs the event."""

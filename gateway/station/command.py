@@ -8,15 +8,17 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from gateway.basics.errors import Code, CommandError
-from gateway.basics.permissions import Permission
-from gateway.basics.values import AS_WORD, Fields, Hex, Natural, Number, SecretHex, explain
+from gateway.basics.permissions import Permission, Right
+from gateway.basics.values import AS_WORD, Fields, Flag, Hex, Natural, Number, SecretHex, explain
 from gateway.readers.driver import Identity
 from gateway.readers.settings import ClassicKey
-from gateway.tags.model import Access, Key
+from gateway.taglist.entry import Entry
+from gateway.tags.model import Access, Key, Sighting
 
 F = TypeVar("F", bound=Fields)
 
 LONGEST_ID = 256
+NEXT_WAIT_S = 30.0  # for the next tag, unless the request has `wait_s`
 Outcome = Mapping[str, object] | None  # what the result adds; bytes become hex
 
 
@@ -45,8 +47,23 @@ class WaitingRequest(Request):
     uid: Uid | None = None
     wait_s: Annotated[Number, Field(ge=0, le=300)] = 0
 
+    @property
+    def takes_next(self) -> bool:
+        """Whether it is for a tag that has yet to arrive, and that no other request takes."""
+        return False
+
+    def accepts(self, sighting: Sighting, entry: Entry | None) -> bool:
+        """Whether this arrival will do as that next tag."""
+        return sighting.uid is not None
+
+    @property
+    def longest_wait_s(self) -> float:
+        is_default = "wait_s" not in self.model_fields_set
+        return NEXT_WAIT_S if is_default and self.takes_next else self.wait_s
+
 
 class TagRequest(WaitingRequest):
+    next: Flag = False
     key: ClassicKey | None = None
     key_type: Annotated[Literal["a", "b"], AS_WORD] | None = None
     key_slot: Annotated[Natural, Field(le=255)] | None = None
@@ -54,10 +71,16 @@ class TagRequest(WaitingRequest):
     bank: Annotated[Literal["reserved", "epc", "tid", "user"], AS_WORD] | None = None
 
     @model_validator(mode="after")
-    def _one_source_of_keys(self) -> Self:
+    def _fields_fit_together(self) -> Self:
         if self.key is not None and self.key_slot is not None:
             raise ValueError("give key or key_slot, not both")
+        if self.next and self.uid is not None:
+            raise ValueError("give next or uid, not both")
         return self
+
+    @property
+    def takes_next(self) -> bool:
+        return self.next
 
     def access(self, configured: Access) -> Access:
         types: tuple[Literal["a", "b"], ...] = (self.key_type,) if self.key_type else ("a", "b")
@@ -91,6 +114,7 @@ class Command:
     offered_if: Callable[[Identity], bool] | None = None
     silences_scan: bool = False  # the tag that it waits for fires no scan
     must_be_prompt: bool = False  # it is refused rather than run late, as a door's relay must be
+    needs_right: Right | None = None  # of the sender, besides `needs` of the reader
 
     @property
     def locks(self) -> bool:

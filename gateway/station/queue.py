@@ -19,6 +19,7 @@ from gateway.station.command import (
     TagRequest,
     WaitingRequest,
 )
+from gateway.taglist.entry import Entry
 from gateway.tags.model import Sighting
 
 
@@ -32,6 +33,7 @@ class Job:
     running: bool = False
     dropped_for: CommandError | None = None  # what came while it ran, in case it waits again
     behind: "Job | None" = None  # the earlier command that it last had to let go first
+    claimed: Sighting | None = None  # the arrival that a request for the next tag was given
     tried_at: float = -inf
     undecided_since: float | None = None
     may_take_shortcut: bool = True
@@ -39,7 +41,9 @@ class Job:
     @property
     def deadline(self) -> float:
         request = self.request
-        return self.received + (request.wait_s if isinstance(request, WaitingRequest) else 0)
+        return self.received + (
+            request.longest_wait_s if isinstance(request, WaitingRequest) else 0
+        )
 
     @property
     def needs_look_after(self) -> float:
@@ -49,9 +53,27 @@ class Job:
     def uid(self) -> bytes | None:
         return self.request.uid if isinstance(self.request, WaitingRequest) else None
 
+    @property
+    def takes_next(self) -> bool:
+        return isinstance(self.request, WaitingRequest) and self.request.takes_next
+
+    def would_claim(self, sighting: Sighting, entry: Entry | None) -> bool:
+        request = self.request
+        if not (isinstance(request, WaitingRequest) and request.takes_next) or self.claimed:
+            return False
+        return self.received <= sighting.at <= self.deadline and request.accepts(sighting, entry)
+
     def may_take(self, sighting: Sighting) -> bool:
         """Whether this command could end up working on that tag."""
+        if self.takes_next:
+            return self.claimed is not None and self.claimed.key == sighting.key
         return isinstance(self.request, TagRequest) and self.uid in (None, sighting.uid)
+
+    def silences(self, sighting: Sighting, alone: bool) -> bool:
+        if self.takes_next:
+            return self.may_take(sighting) and (self.command.writes or self.command.silences_scan)
+        is_meant = self.uid == sighting.uid if self.uid else alone
+        return self.command.silences_scan and is_meant
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,14 +156,21 @@ class Queue:
             self._refusal, self._is_shut = refusal, for_good
         self.drop(lambda job: True, refusal)
 
-    def waits_to_write(self, sighting: Sighting, alone: bool) -> bool:
-        """Whether a command that silences the scan is going to take this tag."""
+    def offer(self, sighting: Sighting, entry: Entry | None, alone: bool) -> bool:
+        """Gives an arrival to the first request that waits for the next tag, and accepts it.
+
+        Returns whether the tag came to be written or listed, and so must fire no scan.
+        """
         if not self._jobs:
             return False
-        return any(
-            job.command.silences_scan and job.may_take(sighting) and (alone or job.uid)
-            for job in self.pending()
-        )
+        jobs = self.pending()
+        for job in jobs:
+            if job.takes_next and job.may_take(sighting):
+                break  # it was given this tag before, and then lost sight of it for a moment
+            if job.would_claim(sighting, entry):
+                job.claimed = sighting
+                break
+        return any(job.silences(sighting, alone) for job in jobs)
 
     def _remove(self, done: JobDone, uid: bytes | None) -> None:
         job = done.job

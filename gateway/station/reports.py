@@ -7,6 +7,7 @@ from typing import Protocol
 from gateway.readers.driver import Identity
 from gateway.station.presence import EventType
 from gateway.station.queue import JobDone
+from gateway.taglist.entry import Entry
 from gateway.tags.model import Sighting
 
 Records = list[dict[str, str]]
@@ -21,6 +22,8 @@ class Observation:
     sighting: Sighting
     reads_ndef: bool = False  # this reader reads a tag's NDEF message when it arrives
     records: Records | None = None  # None if the message is not known
+    entry: Entry | None = None  # in the tag list
+    list_error: str | None = None  # why the list could not be read
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +34,7 @@ class Movement:
     observation: Observation
     at: float  # by the monotonic clock
     stays: bool = False  # it counts as in the field, because the reader will report its departure
-    silent: bool = False  # it came to be written, so it fires no scan
+    silent: bool = False  # it came to be written or listed, so it fires no scan
     duration: float | None = None
 
 
@@ -80,3 +83,6 @@ class Owner(Protocol):
         """Never blocks. Reports are handled in the order in which they were posted."""
 
     def has_ndef_id(self, uid: bytes) -> bool: ...
+
+    def look_up(self, sighting: Sighting) -> tuple[Entry | None, str | None]:
+        """The tag's entry in the list, or why the list cannot be read."""

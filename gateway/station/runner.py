@@ -79,6 +79,9 @@ class Runner:
         if scope is not Scope.TAG and not self._queue.begin(job):
             return
         with ExitStack() as afterwards:
+            # A reader that leaves its mode for a command would miss the tag that this waits for.
+            if job.takes_next and not job.claimed and context.may_wait:
+                raise NotYet
             if scope is not Scope.STATION:
                 afterwards.callback(self._after_command, context)
                 afterwards.enter_context(self._connection.driver.commanding())

@@ -62,7 +62,7 @@ class Station:
         self._waker = Waker()
         self._stopping, self._stopped_because = False, ""
         self._presence = Presence(settings)
-        self._announcer = Announcer(owner, clock, self._is_being_written, paused)
+        self._announcer = Announcer(owner, clock, self.queue, paused)
         self._errors = self._earlier_noise = 0
         self._last_error: str | None = None
         self._health_due = -inf
@@ -200,9 +200,6 @@ class Station:
         if any(getattr(self._view, key) != value for key, value in changes.items()):
             self._view = replace(self._view, **changes)
             self._owner.post(self._view)
-
-    def _is_being_written(self, sighting: Sighting) -> bool:
-        return self.queue.waits_to_write(sighting, alone=len(self._presence.stays) <= 1)
 
     def _rest(self, seconds: float) -> None:
         until = self._clock.now() + seconds

@@ -204,6 +204,14 @@ class TagNames(Mapping[str, str]):
         key = self.key_of(sighting)
         return None if key is None else self._names[key]
 
+    def by_meaning(self) -> dict[TagKey, str]:
+        """The names, each under the key that the tag list would give its tag."""
+        meanings = {key: meaning for meaning, key in self._meanings.items()}
+        return {
+            meanings.get(key) or TagKey("uid" if _is_uid(key) else "text", key): name
+            for key, name in self._names.items()
+        }
+
     def __getitem__(self, key: str) -> str:
         return self._names[key]
 
@@ -217,6 +225,10 @@ class TagNames(Mapping[str, str]):
         if isinstance(other, TagNames) and self._meanings != other._meanings:
             return False
         return super().__eq__(other)
+
+
+def _is_uid(key: str) -> bool:
+    return re.fullmatch(f"([0-9A-F]{{2}}){{{SHORTEST_UID},}}", key) is not None
 
 
 class _Reading(NamedTuple):

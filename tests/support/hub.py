@@ -18,13 +18,13 @@ from tests.support.waiting import PATIENCE_S
 class SteppingClock(Clock):
     """It runs as the real one does, since drivers wait on real ports. Its wall time can be set."""
 
-    offset = 0.0
+    offset, frozen = 0.0, None
 
     def wall(self):
-        return time.time() + self.offset
+        return self.frozen or time.time() + self.offset
 
-    def set_wall(self, wall):
-        self.offset = wall - time.time()
+    def freeze_wall(self, wall):
+        self.frozen = wall
 
 
 class HubBench:

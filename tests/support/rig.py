@@ -93,6 +93,10 @@ class Rig:
         self.start()
         return reader
 
+    def gateway(self, command, /, **fields):
+        """The result of one of the gateway's own commands, over MQTT."""
+        return RigReader(self, "gateway", None, None).command(command, **fields)
+
     def cli(self, *arguments, **options):
         """Runs a command with this rig's configuration file, as it was last written."""
         return run_cli(*arguments, "--config", self.config_path, **options)
@@ -138,7 +142,7 @@ class RigReader:
         self.rig = rig
         self.setup = setup
         self.host = host
-        self.field = host.field
+        self.field = host and host.field
         self.root = f"{rig.root}/{name}"
 
     def put(self, tag=None):

@@ -1,7 +1,7 @@
 """Commands to a reader whose port this process opens itself."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -10,16 +10,13 @@ import click
 from gateway.basics.clock import Clock
 from gateway.basics.text import printable
 from gateway.cli.display import Payload
-from gateway.cli.sending.route import OUTCOME_UNKNOWN, cancelled, seconds_in
+from gateway.cli.sending.in_process import InProcess, until
+from gateway.cli.sending.route import seconds_in
 from gateway.cli.stopping import StopRequests
 from gateway.config.settings import Settings
-from gateway.core.calls import Call, Sender
 from gateway.core.events import ReaderChanged
 from gateway.core.hub import Hub
-from gateway.core.results import Result
 from gateway.station.reports import ReaderView
-
-LOOK_EVERY_S = 0.005
 
 
 class Direct:
@@ -44,9 +41,7 @@ class Direct:
             self._runner.run(self._hub.stop())
 
     def ask(self, target: str, command: str, fields: Mapping[str, object]) -> Payload:
-        if self._stop.count:
-            return cancelled(command)
-        result = self._runner.run(self._ask(target, command, dict(fields)))
+        result = InProcess(self._runner, self._hub, self._stop).ask(target, command, fields)
         self._pulse_s = seconds_in(fields, "pulse_s") if result["status"] == "ok" else 0
         return result
 
@@ -56,25 +51,6 @@ class Direct:
         views: list[ReaderView] = []
         hub.bus.subscribe(self, ReaderChanged, lambda e: views.append(hub.readers[e.reader].view))
         hub.start()
-        await _until(lambda: self._stop.count or not all(view.starting for view in views))
+        await until(lambda: self._stop.count or not all(view.starting for view in views))
         hub.bus.unsubscribe(self)
         return next((view.fault for view in views if not view.starting), None)
-
-    async def _ask(self, target: str, command: str, fields: dict[str, object]) -> Result:
-        results: list[Result] = []
-        sender = Sender("cli", has_the_port=True)
-        call = Call(target, command, fields, sender, results.append, self._hub.clock.now())
-        self._hub.commands.submit(call)
-        await _until(lambda: results or self._stop.count)
-        if not results:
-            call.withdraw()
-            await _until(lambda: results or self._stop.count > 1)
-        if not results:
-            raise click.ClickException(f"interrupted. {OUTCOME_UNKNOWN}")
-        return results[0]
-
-
-async def _until(condition: Callable[[], object]) -> None:
-    """It polls, since a signal handler changes some of the conditions."""
-    while not condition():
-        await asyncio.sleep(LOOK_EVERY_S)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import count
 from math import inf
 from time import monotonic
+from typing import BinaryIO
 
 import click
 
@@ -22,20 +23,29 @@ class Local:
         self._stop = stop
         self._tickets = count(1)
 
-    def ask(self, target: str, command: str, fields: Mapping[str, object]) -> Payload:
+    def ask(
+        self,
+        target: str,
+        command: str,
+        fields: Mapping[str, object],
+        attachment: BinaryIO | None = None,
+    ) -> Payload:
         if self._stop.count:
             return cancelled(command)
         try:
-            ticket = self._send(target, command, fields)
+            ticket = self._send(target, command, fields, attachment.read() if attachment else None)
             return self._await(ticket, monotonic() + seconds_in(fields, "wait_s"))
         except ServiceGone:
             message = f"the gateway stopped before it answered. {OUTCOME_UNKNOWN}"
             raise click.ClickException(message) from None
 
-    def _send(self, target: str, command: str, fields: Mapping[str, object]) -> int:
+    def _send(
+        self, target: str, command: str, fields: Mapping[str, object], data: bytes | None = None
+    ) -> int:
         ticket = next(self._tickets)
         request = {"ticket": ticket, "target": target, "command": command, "fields": fields}
-        self._client.send(request | {"sent_at": monotonic()})
+        request |= {} if data is None else {"attachment": len(data)}
+        self._client.send(request | {"sent_at": monotonic()}, data or b"")
         return ticket
 
     def _await(self, ticket: int, quiet_until: float) -> Payload:

@@ -9,7 +9,7 @@ from gateway.basics.permissions import Permission
 from gateway.basics.text import to_hex
 from gateway.readers.driver import Driver, Identity
 from gateway.station.announcer import Announcer
-from gateway.station.command import TagRequest
+from gateway.station.command import TagRequest, WaitingRequest
 from gateway.station.queue import Job, Queue
 from gateway.station.reports import Records
 from gateway.station.watchers import Watcher
@@ -68,7 +68,7 @@ class Context:
         """Finds the tag. From here on, the command can no longer be cancelled."""
         request, name = self._job.request, self._job.command.name
         assert isinstance(request, TagRequest)
-        sighting = self._named(request.uid) if request.uid else self._only()
+        sighting = self._find(request)
         if not self._queue.begin(self._job, sighting):
             raise NotYet
         access = request.access(self.driver.settings.access())
@@ -81,11 +81,44 @@ class Context:
             raise CommandError(Code.BAD_REQUEST, "bank: only Gen2 tags have banks.")
         return tag
 
+    def sighting(self) -> Sighting:
+        """As `tag`, for a command that sends the tag nothing. So the tag need not stay."""
+        request = self._job.request
+        assert isinstance(request, WaitingRequest)
+        sighting = self._named(request.uid) if request.uid else self._claimed()
+        if not self._queue.begin(self._job, sighting):
+            raise NotYet
+        return sighting
+
     def ndef_is(self, tag: Tag, records: Records) -> None:
         """Notes a message that was read or written, for the tag's next too quick swipe."""
         self.connection.announcer.note_ndef(tag.uid, records)
 
+    def _find(self, request: WaitingRequest) -> Sighting:
+        if not request.takes_next:
+            return self._named(request.uid) if request.uid else self._only()
+        uid = self._claimed().uid
+        if uid and (sighting := self._in_field(uid)):
+            return sighting
+        self._job.claimed = None  # it has left before anything was done to it
+        return self._claimed()
+
+    def _claimed(self) -> Sighting:
+        if self._job.claimed:
+            return self._job.claimed
+        if self.may_wait:
+            raise NotYet
+        raise CommandError(Code.NO_TAG, "No tag for this request has arrived in time.")
+
     def _named(self, uid: bytes) -> Sighting:
+        if sighting := self._in_field(uid):
+            return sighting
+        if self.may_wait:
+            raise NotYet
+        raise CommandError(Code.NO_TAG, f"Tag {to_hex(uid)} is not in the field.")
+
+    def _in_field(self, uid: bytes) -> Sighting | None:
+        """Raises NotYet while it is not clear whether the tag has left."""
         watcher = self.connection.watcher
         if self._job.may_take_shortcut and (resting := watcher.resting(uid)):
             self.took_shortcut = True
@@ -93,10 +126,9 @@ class Context:
         for sighting in self.field().tags:
             if sighting.uid == uid:
                 return sighting
-        undecided = any(tag.uid == uid for tag in watcher.flickering())
-        if self.may_wait or (undecided and self._in_grace()):
+        if any(tag.uid == uid for tag in watcher.flickering()) and self._in_grace():
             raise NotYet
-        raise CommandError(Code.NO_TAG, f"Tag {to_hex(uid)} is not in the field.")
+        return None
 
     def _only(self) -> Sighting:
         field = self.field()

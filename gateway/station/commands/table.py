@@ -11,9 +11,9 @@ from gateway.readers import load_natives
 from gateway.readers.driver import Identity
 from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Command, Request, TagRequest, validated
-from gateway.station.commands import control, iso14443, iso15693, memory, native, ndef
+from gateway.station.commands import control, enrolment, iso14443, iso15693, memory, native, ndef
 
-_GROUPS = (memory, ndef, iso15693, iso14443, control)
+_GROUPS = (memory, ndef, iso15693, iso14443, enrolment, control)
 COMMANDS: dict[str, Command] = {row.name: row for group in _GROUPS for row in group.COMMANDS}
 
 

@@ -1,0 +1,134 @@
+"""The tags in one reader's field, and their events, which leave in the order of the movements."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import structlog
+
+from gateway.basics.tasks import in_thread, spawn
+from gateway.core.arrivals import Draft, EventMaker
+from gateway.core.events import Bus, Description, TagsChanged, TagsRenamed
+from gateway.core.results import without_unknown
+from gateway.core.tag_list import TagList
+from gateway.readers.settings import ReaderSettings
+from gateway.station.presence import EventType
+from gateway.station.reports import Movement, Observation
+
+log = structlog.get_logger()
+
+MOST_TAGS_LISTED = 100
+
+
+class RestingTag(NamedTuple):
+    observation: Observation
+    description: Description
+    is_refused: bool = False  # its arrival fired no trigger, so its departure fires none
+
+
+class Field:
+    def __init__(
+        self, reader: str, settings: ReaderSettings, bus: Bus, events: EventMaker, tags: TagList
+    ) -> None:
+        self.tags: dict[bytes | str, RestingTag] = {}
+        self.is_current = True  # false once a reload has replaced its reader
+        self._reader = reader
+        self._settings = settings
+        self._bus = bus
+        self._events = events
+        self._list = tags
+        self._undecided: deque[tuple[Draft, list[asyncio.Task[None]]]] = deque()
+        self._publishing: asyncio.Task[None] | None = None
+
+    def move(self, movement: Movement) -> None:
+        draft = Draft(self._reader, movement, self._events.describe(movement.observation))
+        decisions = []
+        if movement.type is not EventType.DEPARTED:
+            self._list.note_trouble(movement.observation.list_error)
+            decisions = self._ask_deciders(draft)
+        if not decisions and not self._undecided:
+            self._publish(draft)
+            return
+        self._undecided.append((draft, decisions))
+        if len(self._undecided) == 1:
+            self._publishing = spawn(self._publish_when_decided())
+
+    async def settle(self) -> None:
+        """Waits until every movement so far has its event."""
+        if self._publishing:
+            await self._publishing
+
+    def describe(self, observation: Observation) -> Description:
+        resting = self.tags.get(observation.sighting.key)
+        return resting.description if resting else self._events.describe(observation)
+
+    def listed(self) -> dict[str, object]:
+        listed = [tag.description for tag in islice(self.tags.values(), MOST_TAGS_LISTED)]
+        return {"count": len(self.tags), "tags": listed}
+
+    async def rename(self) -> None:
+        """Brings the names of the resting tags up to date, after a change to the file or the list.
+
+        A tag keeps its id and stays blocked or not, so that its departure matches its arrival.
+        """
+        before = dict(self.tags)
+        sightings = [tag.observation.sighting for tag in before.values()]
+        if not sightings:
+            return
+        found = await in_thread(lambda: [self._list.look_up(each) for each in sightings])
+        for (key, tag), (entry, error) in zip(before.items(), found, strict=True):
+            if error or self.tags.get(key) is not tag:
+                continue
+            observation = replace(tag.observation, entry=entry)
+            description = without_unknown(tag.description | self._events.naming(observation))
+            self.tags[key] = tag._replace(observation=observation, description=description)
+        if self.tags != before:
+            self._tell_of_change()
+            self._bus.emit(TagsRenamed())
+
+    def _ask_deciders(self, draft: Draft) -> list[asyncio.Task[None]]:
+        decisions = []
+        for decide in self._events.deciders:
+            try:
+                if decision := decide(draft):
+                    decisions.append(spawn(_awaited(decision)))
+            except Exception:
+                draft.is_refused = True
+                log.exception(
+                    "a bug in deciding on a tag, so it fires no scan", reader=self._reader
+                )
+        return decisions
+
+    async def _publish_when_decided(self) -> None:
+        while self._undecided:
+            draft, decisions = self._undecided[0]
+            if decisions:
+                await asyncio.wait(decisions)
+                draft.is_refused |= any(task.cancelled() or task.exception() for task in decisions)
+            self._undecided.popleft()
+            self._publish(draft)
+
+    def _publish(self, draft: Draft) -> None:
+        movement = draft.movement
+        key = movement.observation.sighting.key
+        resting = self.tags.pop(key, None)
+        if resting and movement.type is EventType.DEPARTED:
+            draft.movement = replace(movement, observation=resting.observation)
+            draft.tag, draft.is_refused = resting.description, resting.is_refused
+        if movement.stays:
+            self.tags[key] = RestingTag(movement.observation, draft.tag, draft.is_refused)
+        self._bus.emit(self._events.event(draft, self._settings))
+        if resting or movement.stays:
+            self._tell_of_change()
+        log.debug(movement.type, reader=self._reader, tag_id=draft.tag["tag_id"])
+
+    def _tell_of_change(self) -> None:
+        if self.is_current:
+            self._bus.emit(TagsChanged(self._reader))
+
+
+async def _awaited(decision: Awaitable[None]) -> None:
+    await decision

@@ -1,0 +1,1 @@
+"""Lending at a desk: a member's fob and then some items."""

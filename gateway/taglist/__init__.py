@@ -1,0 +1,1 @@
+"""The tag list: its entries, their file, and CSV in and out."""
