@@ -43,6 +43,11 @@ def _text(value: object) -> object:
     return str(value) if type(value) is int else _stripped(value)
 
 
+def _number_as_text(value: object) -> object:
+    """A Home Assistant template turns "12" into a number."""
+    return str(value) if type(value) in (int, float) else value
+
+
 def _word(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -79,6 +84,7 @@ Byte = Annotated[int, Field(ge=0, le=255), BeforeValidator(_number)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Flag = Annotated[bool, AS_WORD]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+ExactText = Annotated[str, BeforeValidator(_number_as_text)]  # keeps its spaces, and may be empty
 Words = Annotated[str, Field(max_length=400), BeforeValidator(_text)]  # to search for; may be empty
 Hex = Annotated[bytes, BeforeValidator(_hex), PlainSerializer(to_hex)]
 SecretHex = Annotated[

@@ -4,7 +4,6 @@ No write here has a `uid` or `overwrite`. So none can burn one-time bits or repl
 is not NDEF, whatever `allow` says.
 """
 
-import re
 import uuid
 
 from gateway.basics.values import Fields, Flag
@@ -20,8 +19,6 @@ WRITES = (WRITE_TEXT, WRITE_URL, WRITE_TAG_ID)
 
 ENTITY_WRITE = "homeassistant"  # the `id` of these writes
 WAIT_S = 30
-_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:")
-_HOST_AND_PORT = re.compile(r"[^:/]*\.[^:/]*:\d+([/?#]|$)|[^:/]+:\d+/")  # but not tel:112
 
 
 class _Switch(Fields):
@@ -53,9 +50,5 @@ def _message(name: str, fields: dict[str, object]) -> dict[str, object] | None:
     if not value.strip():
         return None
     if name == WRITE_TEXT:
-        return {"records": [{"type": "text", "text": value}]}
-    return {"records": [{"type": "uri", "uri": _with_scheme(value.strip())}]}
-
-
-def _with_scheme(url: str) -> str:
-    return url if _SCHEME.match(url) and not _HOST_AND_PORT.match(url) else f"https://{url}"
+        return {"text": value}
+    return {"uri": value}

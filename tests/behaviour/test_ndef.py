@@ -191,8 +191,8 @@ def test_a_wrong_request_is_explained_and_reaches_no_tag(rig):
     reader = rig.run("puk")
     tag = reader.present(slix(FROM_A_PHONE))
     for fields, explanation in [
-        ({}, "either records or tag_id"),
-        ({"records": RECORDS, "tag_id": "hall"}, "either records or tag_id"),
+        ({}, "one of records, tag_id, uri and text"),
+        ({"records": RECORDS, "tag_id": "hall"}, "one of records, tag_id, uri and text"),
         ({"tag_id": True}, "tag_id: must be a string"),
         ({"tag_id": "0012345678"}, "tag_id: must not be all digits"),
         ({"tag_id": "04:39:91:c2"}, "spelt like a UID"),

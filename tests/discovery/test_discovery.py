@@ -96,26 +96,6 @@ def test_an_entitys_write_takes_nothing_that_would_make_it_irreversible(extra):
             shorthands.expand(name, fields | extra)
 
 
-@pytest.mark.parametrize(
-    ("typed", "added"),
-    [
-        ("example.com", "https://"),
-        ("example.com:8123", "https://"),
-        ("example.com/a:b", "https://"),
-        ("192.168.1.5:8123/lovelace", "https://"),
-        ("homeassistant:8123/lovelace", "https://"),
-        ("http://example.com:8123/", ""),
-        ("tel:112", ""),
-        ("mailto:me@example.com", ""),
-        ("spotify:track:4uLU6hMC", ""),
-        ("geo:52.5,13.4", ""),
-    ],
-)
-def test_a_url_gets_a_scheme_only_if_it_has_none(typed, added):
-    *_, (_, request) = shorthands.expand(shorthands.WRITE_URL, {"value": f" {typed} "})
-    assert request["records"] == [{"type": "uri", "uri": added + typed}]
-
-
 def sensor_topics(rig):
     """The config topic that holds each presence sensor, by its unique id."""
     configs = {m.topic: m.text for m in list(rig.mqtt.heard) if m.topic.endswith("/config")}

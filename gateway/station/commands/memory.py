@@ -2,15 +2,17 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
 from gateway.basics.text import name_blocks
-from gateway.basics.values import Hex, Integer, Natural
+from gateway.basics.values import ExactText, Hex, Integer, Natural
 from gateway.station.command import Command, Outcome, TagRequest, Uid, WaitingRequest
 from gateway.station.commands.context import Context, NotYet
+from gateway.tags.blocks import BlockTag
 from gateway.tags.model import Block
+from gateway.tags.tag import Tag
 
 BlockNumber = Annotated[Natural, Field(lt=2**32)]
 Count = Annotated[Integer, Field(ge=1, lt=2**32)]
@@ -27,9 +29,32 @@ class Read(TagRequest):
         return self
 
 
+def _encodable(text: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise ValueError("holds half a surrogate pair, which is not Unicode") from None
+    return text
+
+
 class Write(TagRequest):
     block: BlockNumber
-    data: Annotated[Hex, Field(min_length=1)]
+    data: Annotated[Hex, Field(min_length=1)] | None = None
+    text: Annotated[ExactText, Field(min_length=1), AfterValidator(_encodable)] | None = None
+
+    @model_validator(mode="after")
+    def _one_content(self) -> Self:
+        if (self.data is None) == (self.text is None):
+            raise ValueError("give either data or text")
+        return self
+
+    def content(self, tag: Tag) -> bytes:
+        """Text is padded with zeros to this tag's whole blocks."""
+        if self.text is None:
+            return self.data or b""
+        size = tag.layout_up_to(self.block).block_size if isinstance(tag, BlockTag) else 1
+        encoded = self.text.encode()
+        return encoded + bytes(-len(encoded) % size)
 
 
 class Lock(TagRequest):
@@ -71,7 +96,8 @@ def read(context: Context, request: Read) -> Outcome:
 
 
 def write(context: Context, request: Write) -> Outcome:
-    context.tag().write(request.block, request.data)
+    tag = context.tag()
+    tag.write(request.block, request.content(tag))
     return {"verified": True}
 
 

@@ -5,22 +5,18 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from gateway.basics.permissions import Permission
-from gateway.basics.values import Fields, Flag, Hex, Text
+from gateway.basics.values import ExactText, Fields, Flag, Hex, Text
 from gateway.station.command import Command, Outcome, TagRequest
 from gateway.station.commands.context import Context
 from gateway.tags.ndef.message import Consent, make_read_only, read_records, write_records
 from gateway.tags.ndef.records import Record, encode
 from gateway.tags.ndef.tag_id import forms_for
-
-
-def _number_as_text(value: object) -> object:
-    """A Home Assistant template turns "12" into a number. Unlike `Text`, this keeps spaces."""
-    return str(value) if type(value) in (int, float) else value
+from gateway.tags.ndef.uri import with_scheme
 
 
 class RecordFields(Fields):
     type: Text
-    text: Annotated[str, BeforeValidator(_number_as_text)] | None = None
+    text: ExactText | None = None
     uri: Text | None = None
     data: Hex | None = None
 
@@ -56,20 +52,36 @@ def _writable_id(tag_id: str) -> str:
     return tag_id
 
 
+def _writable_uri(uri: str) -> str:
+    encode([{"type": "uri", "uri": uri}])
+    return with_scheme(uri)
+
+
+def _writable_text(text: str) -> str:
+    encode([{"type": "text", "text": text}])
+    return text
+
+
 class WriteNdef(TagRequest):
     records: Annotated[list[RecordFields], BeforeValidator(_as_list)] | None = None
     tag_id: Annotated[Text, AfterValidator(_writable_id)] | None = None
+    uri: Annotated[Text, AfterValidator(_writable_uri)] | None = None
+    text: Annotated[ExactText, AfterValidator(_writable_text)] | None = None
     overwrite: Flag = False
 
     @model_validator(mode="after")
     def _one_message(self) -> Self:
-        if (self.records is None) == (self.tag_id is None):
-            raise ValueError("give either records or tag_id")
+        if [self.records, self.tag_id, self.uri, self.text].count(None) != 3:
+            raise ValueError("give one of records, tag_id, uri and text")
         return self
 
     def forms(self) -> list[list[Record]]:
         if self.tag_id is not None:
             return forms_for(self.tag_id)
+        if self.uri is not None:
+            return [[{"type": "uri", "uri": self.uri}]]
+        if self.text is not None:
+            return [[{"type": "text", "text": self.text}]]
         return [[record.as_record() for record in self.records or ()]]
 
 
