@@ -1,7 +1,7 @@
 """What the hub tells its extensions, and the bus that carries it. All of it runs on the loop."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -64,6 +64,18 @@ class EntryChanged:
     before: Entry | None
     after: Entry | None
     via: str | None  # the way by which a person's change came in; None for a loan
+
+
+@dataclass(frozen=True, slots=True)
+class ListImported:
+    """An import has changed the tag list, and that is on the disk.
+
+    Each call of `changes` gives a fresh iterator of (before, after), where None is no entry. It
+    reads a temporary file, so use it off the loop. The file lasts as long as `changes` is kept.
+    """
+
+    via: str
+    changes: Callable[[], Iterator[tuple[Entry | None, Entry | None]]]
 
 
 @dataclass(frozen=True, slots=True)
