@@ -3,7 +3,6 @@
 import json
 from collections.abc import AsyncIterator
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -46,7 +45,7 @@ async def spool(pieces: AsyncIterator[bytes], folder: Path) -> BinaryIO:
     from tempfile import TemporaryFile
 
     with ExitStack() as on_failure:
-        file: BinaryIO = await in_thread(partial(TemporaryFile, dir=folder))
+        file = await in_thread(lambda: TemporaryFile(dir=folder))  # noqa: SIM115
         on_failure.callback(file.close)
         size = 0
         async for piece in pieces:
