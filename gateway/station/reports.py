@@ -24,6 +24,9 @@ class Observation:
     records: Records | None = None  # None if the message is not known
     entry: Entry | None = None  # in the tag list
     list_error: str | None = None  # why the list could not be read
+    # Whether it proved its key; None for a tag that is not enrolled as secure. If False, `entry`
+    # is None, since this may be a copy of the listed tag's UID.
+    authenticated: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)
