@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import structlog
 
@@ -28,6 +28,9 @@ from gateway.core.reader import WrapPort
 from gateway.homeassistant.extension import HomeAssistant
 from gateway.mqtt.extension import Mqtt
 from gateway.station.command import Outcome, Request
+
+if TYPE_CHECKING:
+    from fastapi import APIRouter
 
 log = structlog.get_logger()
 
@@ -52,6 +55,8 @@ class Service:
         clock: Clock | None = None,
     ) -> None:
         """Without `config_path` there is nothing to reload."""
+        # Only the demo sets this, before `run`, to add routes to the page under /api/demo.
+        self.demo_routes: Callable[[], APIRouter] | None = None
         self._settings = settings
         self._config_path = config_path and config_path.absolute()
         self._wrap_port = wrap_port
@@ -102,7 +107,19 @@ class Service:
             ),
             _Part("mqtt", lambda _: mqtt, lambda settings: settings.mqtt),
             _Part("control", lambda _: Control(hub, folder, self._config_path), lambda _: None),
+            _Part(
+                "web",
+                lambda own: self._build_web(hub, own),
+                lambda settings: settings.web,
+                is_wanted=lambda settings: bool(settings.web and settings.web.enabled),
+            ),
         ]
+
+    def _build_web(self, hub: Hub, own: object) -> Extension[Any]:
+        from gateway.web.handover import Handover
+
+        handover = Handover(self._settings.state_dir, self.demo_routes)
+        return _imported("web", "Web")(hub, own, handover)
 
     async def _run(self) -> bool:
         settings = self._settings

@@ -72,3 +72,10 @@ def hub_bench(tmp_path):
     bench = HubBench(tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def web(rig):
+    from tests.support.web import WebRig
+
+    return WebRig(rig)

@@ -27,6 +27,8 @@ def check(config_path: Path) -> None:
     click.echo(printable(f"# {config_path} is valid. {meaning}"))
     parts = ("gateway", "log", "mqtt", "homeassistant")
     tables = {name: _plain(getattr(settings, name)) for name in parts}
+    if settings.web:
+        tables["web"] = _plain(settings.web)
     tables["readers"] = {name: _plain(reader) for name, reader in settings.readers.items()}
     tables["loans"] = {name: _plain(desk) for name, desk in settings.loans.items()}
     click.echo(toml_text.document({**tables, "tags": dict(settings.tags)}), nl=False)

@@ -13,7 +13,18 @@ from gateway import __version__
 from gateway.basics.text import did_you_mean, printable
 
 # Each is a module here with a command of that name, imported only when it is used.
-COMMANDS = ("check", "demo", "init", "reload", "run", "send", "simulate", "status", "watch")
+COMMANDS = (
+    "check",
+    "demo",
+    "init",
+    "password",
+    "reload",
+    "run",
+    "send",
+    "simulate",
+    "status",
+    "watch",
+)
 
 
 def _import_structlog_without_rich() -> None:

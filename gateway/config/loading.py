@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import SecretStr, ValidationError
 
@@ -23,6 +23,9 @@ from gateway.readers.id_kinds import id_kinds
 from gateway.readers.settings import ReaderSettings
 from gateway.tags.ids import TagNames, file_key
 
+if TYPE_CHECKING:
+    from gateway.web.settings import WebSettings
+
 F = TypeVar("F", bound=Fields)
 
 TLS_PORT = 8883
@@ -33,6 +36,7 @@ _NAMED_TABLES = {
     "loans": ("desk", "tools"),
 }  # a noun, and an example
 _FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
+_WEB_FILE_KEYS = ("token_file", "cert_file", "key_file")
 
 
 def load(path: Path) -> Settings:
@@ -53,6 +57,7 @@ class _Loader:
         self._problems: list[str] = []
 
     def load(self, tables: Table, overrides: Table) -> Settings:
+        has_web = "web" in tables or "web" in overrides
         tables = sources.merged(self._sections(tables), self._sections(overrides, named=False))
         own = self._with_paths(tables["gateway"], ("state_dir", "health_file"))
         gateway = self._validated(GatewaySettings, "gateway", own)
@@ -62,9 +67,10 @@ class _Loader:
         readers = self._readers(tables["readers"])
         tags = self._tags(tables["tags"], readers)
         loans = self._at_readers(LoanSettings, "loans", tables)
+        web = self._web(tables["web"]) if has_web else None
         if self._problems or not (gateway and log and mqtt and discovery):
             raise ConfigError(*self._problems)
-        return Settings(gateway, log, mqtt, discovery, readers, tags, loans)
+        return Settings(gateway, log, mqtt, discovery, readers, tags, loans, web=web)
 
     def _problem(self, key: str, cause: str) -> None:
         self._problems.append(f"{printable(key, 120)}: {cause}")
@@ -144,17 +150,34 @@ class _Loader:
         if mqtt is None:
             return None
         found: Table = {"port": TLS_PORT} if mqtt.tls and "port" not in table else {}
-        for key in _FILE_KEYS:
-            if path := getattr(mqtt, key):
+        texts = self._read_files("mqtt", mqtt, _FILE_KEYS)
+        if "password_file" in texts:
+            found["password"] = SecretStr(texts["password_file"].rstrip("\n"))
+        return mqtt.model_copy(update=found)
+
+    def _web(self, table: Table) -> "WebSettings | None":
+        from gateway.web.settings import WebSettings, check_token
+
+        web = self._validated(WebSettings, "web", self._with_paths(table, _WEB_FILE_KEYS))
+        texts = self._read_files("web", web, _WEB_FILE_KEYS) if web and web.enabled else {}
+        if web and "token_file" in texts:
+            try:
+                return web.model_copy(update={"token": check_token(SecretStr(texts["token_file"]))})
+            except ValueError as error:
+                self._problem("web.token_file", f"its token {error}.")
+        return web
+
+    def _read_files(self, section: str, own: Fields, keys: tuple[str, ...]) -> dict[str, str]:
+        """The text of each file that one of these settings names."""
+        texts = {}
+        for key in keys:
+            if path := getattr(own, key):
                 try:
-                    text = sources.read_text(path)
+                    texts[key] = sources.read_text(path)
                 except (OSError, ValueError) as error:
                     cause = getattr(error, "strerror", None) or "it is not text"
-                    self._problem(f"mqtt.{key}", f"cannot read {path}: {cause.lower()}.")
-                else:
-                    if key == "password_file":
-                        found["password"] = SecretStr(text.rstrip("\n"))
-        return mqtt.model_copy(update=found)
+                    self._problem(f"{section}.{key}", f"cannot read {path}: {cause.lower()}.")
+        return texts
 
     def _readers(self, tables: Table) -> dict[str, ReaderSettings]:
         readers: dict[str, ReaderSettings] = {}

@@ -4,7 +4,7 @@ import os
 import socket
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import AfterValidator, Field
 
@@ -18,6 +18,9 @@ from gateway.loans.settings import LoanSettings
 from gateway.mqtt.settings import MqttSettings
 from gateway.readers.settings import ReaderSettings
 from gateway.tags.ids import TagNames
+
+if TYPE_CHECKING:
+    from gateway.web.settings import WebSettings
 
 LONGEST_NAME = 64
 SYSTEM_STATE_DIR = Path("/var/lib/rfid-gateway")  # the one that the systemd unit names
@@ -61,6 +64,7 @@ class Settings:
     readers: dict[str, ReaderSettings]  # by their names in topics
     tags: TagNames
     loans: dict[str, LoanSettings]
+    web: "WebSettings | None" = None  # None without a [web] table
 
     @property
     def state_dir(self) -> Path:
