@@ -25,6 +25,7 @@ from gateway.core.commands import GatewayCommand
 from gateway.core.extension import Extension
 from gateway.core.hub import Hub
 from gateway.core.reader import WrapPort
+from gateway.history.switch import HistorySwitch
 from gateway.homeassistant.extension import HomeAssistant
 from gateway.mqtt.extension import Mqtt
 from gateway.station.command import Outcome, Request
@@ -93,6 +94,12 @@ class Service:
         """They start in this order, and stop in the opposite one."""
         folder = self._settings.state_dir
         return [
+            # It stops last, so that it records what the others do as they stop.
+            _Part(
+                "history",
+                lambda own: HistorySwitch(hub, own, folder),
+                lambda settings: settings.history,
+            ),
             _Part(
                 "loans",
                 lambda own: _imported("loans", "Loans")(hub, own),

@@ -25,7 +25,7 @@ def check(config_path: Path) -> None:
     settings = load_settings(config_path)
     meaning = "With the defaults and the environment, it means:"
     click.echo(printable(f"# {config_path} is valid. {meaning}"))
-    parts = ("gateway", "log", "mqtt", "homeassistant")
+    parts = ("gateway", "log", "mqtt", "homeassistant", "history")
     tables = {name: _plain(getattr(settings, name)) for name in parts}
     if settings.web:
         tables["web"] = _plain(settings.web)

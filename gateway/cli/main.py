@@ -16,6 +16,7 @@ from gateway.basics.text import did_you_mean, printable
 COMMANDS = (
     "check",
     "demo",
+    "history",
     "init",
     "password",
     "reload",

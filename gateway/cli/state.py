@@ -20,6 +20,7 @@ from gateway.cli.stopping import StopRequests
 from gateway.config import sources
 from gateway.config.settings import SYSTEM_STATE_DIR, Settings
 from gateway.core.hub import Hub
+from gateway.history.switch import HistorySwitch
 
 
 def state_dir_of(settings: Settings, config_path: Path) -> Path:
@@ -67,6 +68,9 @@ def open_state(settings: Settings, config_path: Path) -> Iterator[Local | InProc
         set_up_logging(LogSettings(level="error"))
         runner = cleanup.enter_context(asyncio.Runner())
         hub = runner.run(_start(settings, folder))
+        history = HistorySwitch(hub, settings.history, folder)
+        runner.run(history.start())
+        cleanup.callback(lambda: runner.run(history.stop()))
         cleanup.callback(lambda: runner.run(hub.stop()))
         yield InProcess(runner, hub, StopRequests())
 

@@ -15,6 +15,7 @@ from gateway.basics.values import Fields, explain
 from gateway.config import sources
 from gateway.config.settings import GatewaySettings, Settings, topic_name
 from gateway.config.sources import Table
+from gateway.history.settings import HistorySettings
 from gateway.homeassistant.settings import HomeAssistantSettings
 from gateway.loans.settings import LoanSettings
 from gateway.mqtt.settings import MqttSettings
@@ -68,9 +69,12 @@ class _Loader:
         tags = self._tags(tables["tags"], readers)
         loans = self._at_readers(LoanSettings, "loans", tables)
         web = self._web(tables["web"]) if has_web else None
+        history = self._history(
+            tables["history"], bool(tables.get("doors") or (web and web.enabled))
+        )
         if self._problems or not (gateway and log and mqtt and discovery):
             raise ConfigError(*self._problems)
-        return Settings(gateway, log, mqtt, discovery, readers, tags, loans, web=web)
+        return Settings(gateway, log, mqtt, discovery, history, readers, tags, loans, web=web)
 
     def _problem(self, key: str, cause: str) -> None:
         self._problems.append(f"{printable(key, 120)}: {cause}")
@@ -178,6 +182,10 @@ class _Loader:
                     cause = getattr(error, "strerror", None) or "it is not text"
                     self._problem(f"{section}.{key}", f"cannot read {path}: {cause.lower()}.")
         return texts
+
+    def _history(self, table: Table, on_by_default: bool) -> HistorySettings:
+        table = {"enabled": on_by_default, **table}
+        return self._validated(HistorySettings, "history", table) or HistorySettings()
 
     def _readers(self, tables: Table) -> dict[str, ReaderSettings]:
         readers: dict[str, ReaderSettings] = {}

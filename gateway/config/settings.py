@@ -13,6 +13,7 @@ from gateway.basics.logs import LogSettings
 from gateway.basics.text import slug
 from gateway.basics.values import Fields, Text
 from gateway.core.settings import HubSettings
+from gateway.history.settings import HistorySettings
 from gateway.homeassistant.settings import HomeAssistantSettings
 from gateway.loans.settings import LoanSettings
 from gateway.mqtt.settings import MqttSettings
@@ -61,6 +62,7 @@ class Settings:
     log: LogSettings
     mqtt: MqttSettings
     homeassistant: HomeAssistantSettings
+    history: HistorySettings
     readers: dict[str, ReaderSettings]  # by their names in topics
     tags: TagNames
     loans: dict[str, LoanSettings]

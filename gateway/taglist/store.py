@@ -121,6 +121,10 @@ class Store:
         strictest = max(entries, key=lambda entry: (entry.secure, entry.has_dates))
         return replace(strictest, enabled=all(entry.enabled for entry in entries))
 
+    def keys_called(self, name: str, limit: int) -> list[TagKey]:
+        query = "SELECT kind, value FROM entries WHERE sort_name = ? LIMIT ?"
+        return [TagKey(*row) for row in self.database.execute(query, (name.casefold(), limit))]
+
     def tracked(self) -> list[Entry]:
         return [from_row(row) for row in self.database.execute("SELECT * FROM entries WHERE track")]
 

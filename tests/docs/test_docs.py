@@ -8,6 +8,7 @@ import pytest
 from gateway.basics.errors import Code
 from gateway.basics.logs import LogSettings
 from gateway.config.settings import GatewaySettings
+from gateway.history.settings import HistorySettings
 from gateway.homeassistant.settings import HomeAssistantSettings
 from gateway.mqtt.settings import MqttSettings
 from gateway.readers import DRIVERS, load_driver
@@ -95,7 +96,13 @@ def test_every_command_and_error_code_is_documented_with_its_permissions():
 
 def test_every_setting_is_documented():
     common = (DOCS / "configuration.md").read_text()
-    for model in (GatewaySettings, LogSettings, MqttSettings, HomeAssistantSettings):
+    for model in (
+        GatewaySettings,
+        LogSettings,
+        MqttSettings,
+        HomeAssistantSettings,
+        HistorySettings,
+    ):
         assert [key for key in model.model_fields if f"`{key}`" not in common] == []
     for driver in DRIVERS:
         pages = common + (DOCS / "readers" / f"{driver}.md").read_text()

@@ -1,0 +1,1 @@
+"""What has happened: events, commands that changed something, and changes to the tag list."""
