@@ -1,6 +1,7 @@
 """Builds the hub and its extensions, runs them, reloads them and stops them."""
 
 import asyncio
+import sys
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
 from importlib import import_module
@@ -25,6 +26,7 @@ from gateway.core.commands import GatewayCommand
 from gateway.core.extension import Extension
 from gateway.core.hub import Hub
 from gateway.core.reader import WrapPort
+from gateway.doors.settings import AllDoorSettings
 from gateway.history.switch import HistorySwitch
 from gateway.homeassistant.extension import HomeAssistant
 from gateway.mqtt.extension import Mqtt
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 
 HEALTH_S = 2.0
+SWITCH_INTERVAL_S = 0.001  # Python's default lets a busy thread keep a door waiting for 5 ms
 
 
 class _Part(NamedTuple):
@@ -83,6 +86,7 @@ class Service:
 
     def run(self) -> bool:
         """Runs until `stop`. False if a thread died. Raises FolderInUse."""
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
         with ExitStack() as cleanup:
             try:
                 cleanup.enter_context(locked_folder(self._settings.state_dir))
@@ -99,6 +103,14 @@ class Service:
                 "history",
                 lambda own: HistorySwitch(hub, own, folder),
                 lambda settings: settings.history,
+            ),
+            _Part(
+                "doors",
+                lambda own: _imported("doors", "Doors")(hub, own),
+                lambda settings: AllDoorSettings(
+                    settings.doors, settings.gateway.trust_clock is True
+                ),
+                is_wanted=lambda settings: bool(settings.doors),
             ),
             _Part(
                 "loans",

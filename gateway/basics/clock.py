@@ -3,6 +3,8 @@
 import time
 from datetime import UTC, datetime
 
+CATCHING_UP_S = 0.5  # after a standstill, the process takes this long to read what has waited
+
 
 class Clock:
     """Rules about time use `now`, which never steps. Only what people read uses the wall clock."""
@@ -47,3 +49,8 @@ class Standstills:
         """For how long the process has stood still after that moment."""
         began, ended = self.latest()
         return max(ended - max(began, moment), 0)
+
+    def earliest_arrival(self) -> float:
+        """When something that is noticed now can have happened, if it waited out a standstill."""
+        (began, ended), now = self.latest(), self._clock.now()
+        return began if now - ended < CATCHING_UP_S else now

@@ -8,6 +8,7 @@ from gateway.basics.text import printable
 from gateway.basics.values import Fields
 from gateway.cli import toml_text
 from gateway.cli.options import config_option, load_settings
+from gateway.config.doors import door_warnings
 
 
 @click.command()
@@ -31,9 +32,10 @@ def check(config_path: Path) -> None:
         tables["web"] = _plain(settings.web)
     tables["readers"] = {name: _plain(reader) for name, reader in settings.readers.items()}
     tables["loans"] = {name: _plain(desk) for name, desk in settings.loans.items()}
+    tables["doors"] = {name: _plain(door) for name, door in settings.doors.items()}
     click.echo(toml_text.document({**tables, "tags": dict(settings.tags)}), nl=False)
-    for warning in settings.tags.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+    for warning in (*settings.tags.warnings, *door_warnings(settings.doors, settings.readers)):
+        click.echo(printable(f"Warning: {warning}"), err=True)
 
 
 def _plain(settings: Fields) -> dict[str, object]:

@@ -11,7 +11,7 @@ from gateway.cli import display
 from gateway.cli.display import Payload, safe
 from gateway.core.feed import Update
 from gateway.mqtt.session import Message
-from gateway.mqtt.topics import ONLINE, Topics
+from gateway.mqtt.topics import ONLINE, Topics, door_level
 
 MOST_LINES = 100
 MOST_TAGS_SHOWN = 5
@@ -42,6 +42,8 @@ def as_update(topics: Topics, message: Message) -> Update | None:
     if not message.topic.startswith(f"{topics.root}/"):
         return None
     name, kind = topics.split(message.topic)
+    if message.topic == topics.of(door_level(door := message.topic.split("/")[-2]), "event"):
+        name, kind = door, "door/event"
     if message.retained and kind not in ("status", "info", "tags"):
         return None
     return Update(name, kind, text if kind == "status" else display.as_object(message.payload))
@@ -69,6 +71,10 @@ class Dashboard:
                 self.readers[name].has_told_tags = True
                 late = Text("  (late)" if kind == "event/late" else "", "yellow")
                 return [self.note(name, display.event_text(event) + late, event.get("time"))]
+            case Update(name, "door/event", event) if event and "access" not in event:
+                text = Text.assemble("door ", display.state(event.get("event_type")))
+                text += Text(" by ") + safe(event["by"]) if "by" in event else Text()
+                return [self.note(name, text, event.get("time"))]
             case Update(name, "result", result) if result:
                 return [self.note(name, display.result_text(result))]
         return []

@@ -20,6 +20,10 @@ _STYLES = {
     "online": "green",
     "offline": "red",
     "ok": "green",
+    "granted": "green",
+    "denied": "red",
+    "held_open": "red",
+    "forced_open": "red",
     "error": "red",
 }
 
@@ -83,7 +87,26 @@ def event_text(event: Payload) -> Text:
     text = Text.assemble(state(event.get("event_type")), "  ", tag_text(event))
     if isinstance(duration := event.get("duration_s"), float):
         text.append(f"  after {duration:.1f} s", "dim")
+    if "access" in event:
+        text += Text("  ") + state(event["access"])
+        text += Text(": ") + safe(event["reason"]) if "reason" in event else Text()
+    elif event.get("blocked") or event.get("authenticated") is False:
+        text.append("  blocked" if event.get("blocked") else "  not authentic", "red")
+    if "loan" in event:
+        how = "lent to " if event["loan"] == "lent" else "returned by "
+        text += Text(f"  {how}") + safe(event.get("borrower"))
     return text
+
+
+def door_text(door_state: Payload) -> Text:
+    words = []
+    if "unlocked" in door_state:
+        words.append("unlocked" if door_state["unlocked"] else "locked")
+    if "open" in door_state:
+        words.append(
+            "held open" if door_state.get("held_open") else "open" if door_state["open"] else "shut"
+        )
+    return Text(", ".join(words))
 
 
 def outcome_text(result: Payload) -> Text:

@@ -17,14 +17,14 @@ from gateway.cli.sending.local import Local
 from gateway.cli.stopping import StopRequests
 from gateway.config.settings import Settings
 from gateway.core.calls import GATEWAY
-from gateway.mqtt.topics import ONLINE, Topics
+from gateway.mqtt.topics import ONLINE, Topics, door_level
 
 
 @click.command()
 @config_option
 @click.option("--json", "as_json", is_flag=True, help="Print it as one line of JSON.")
 def status(config_path: Path, as_json: bool) -> None:
-    """Show the readers, the broker and the counters, once.
+    """Show the readers, the broker, the doors and the counters, once.
 
     The exit status is 1 if the gateway is not running.
 
@@ -53,7 +53,12 @@ def _from_broker(settings: Settings) -> Payload:
     topics = Topics(settings.mqtt.base_topic, settings.gateway.id)
     leaves = ("status", "info", "state", "tags")
     with Client(settings.mqtt) as client:
-        kept = client.retained(topics.status, topics.info, *(topics.of("+", x) for x in leaves))
+        kept = client.retained(
+            topics.status,
+            topics.info,
+            topics.of(door_level("+"), "state"),
+            *(topics.of("+", x) for x in leaves),
+        )
     if kept.get(topics.status) != ONLINE.encode():
         raise click.ClickException(
             f'the gateway "{topics.gateway}" is not running, or not on the broker at '
@@ -75,6 +80,11 @@ def _from_broker(settings: Settings) -> Payload:
         "gateway": topics.gateway,
         **{key: value for key, value in info.items() if key != "instance"},
         "readers": {name: reader(name) for name in sorted(names)},
+        "doors": {
+            topic.split("/")[-2]: {"state": payload(topic)}
+            for topic in kept
+            if topic.startswith(f"{topics.root}/{door_level('')}")
+        },
         "mqtt": {"status": ONLINE, "address": client.address, **broker},
     }
 
@@ -106,6 +116,9 @@ def _show(console: Console, report: Payload) -> None:
         faults_and_counters(reader)
         for tag in display.objects_in(reader.get("tags")):
             detail(Text("in the field  ") + display.tag_text(tag))
+    for name, door in report.get("doors", {}).items():
+        display.say(console, f"Door {name}  ", display.door_text(door["state"]))
+        faults_and_counters(door["state"])
 
 
 def _duration(seconds: int) -> str:

@@ -13,8 +13,10 @@ from gateway.basics.logs import LogSettings
 from gateway.basics.text import did_you_mean, printable
 from gateway.basics.values import Fields, explain
 from gateway.config import sources
+from gateway.config.doors import door_problems, with_door_defaults
 from gateway.config.settings import GatewaySettings, Settings, topic_name
 from gateway.config.sources import Table
+from gateway.doors.settings import DoorSettings
 from gateway.history.settings import HistorySettings
 from gateway.homeassistant.settings import HomeAssistantSettings
 from gateway.loans.settings import LoanSettings
@@ -32,10 +34,12 @@ F = TypeVar("F", bound=Fields)
 TLS_PORT = 8883
 PASSWORD_CREDENTIAL = "mqtt-password"
 _SECTIONS = [field.name for field in fields(Settings)]
+# For messages: what each table in these sections is, and an example of its name.
 _NAMED_TABLES = {
     "readers": ("reader", "door"),
     "loans": ("desk", "tools"),
-}  # a noun, and an example
+    "doors": ("door", "front"),
+}
 _FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
 _WEB_FILE_KEYS = ("token_file", "cert_file", "key_file")
 
@@ -68,13 +72,16 @@ class _Loader:
         readers = self._readers(tables["readers"])
         tags = self._tags(tables["tags"], readers)
         loans = self._at_readers(LoanSettings, "loans", tables)
+        doors = self._at_readers(DoorSettings, "doors", tables)
+        readers = {name: with_door_defaults(name, own, doors) for name, own in readers.items()}
+        self._problems += door_problems(doors, readers, tables["readers"])
         web = self._web(tables["web"]) if has_web else None
         history = self._history(
             tables["history"], bool(tables.get("doors") or (web and web.enabled))
         )
         if self._problems or not (gateway and log and mqtt and discovery):
             raise ConfigError(*self._problems)
-        return Settings(gateway, log, mqtt, discovery, history, readers, tags, loans, web=web)
+        return Settings(gateway, log, mqtt, discovery, history, readers, tags, loans, doors, web)
 
     def _problem(self, key: str, cause: str) -> None:
         self._problems.append(f"{printable(key, 120)}: {cause}")
@@ -91,6 +98,7 @@ class _Loader:
                 self._problem(name, f"must be a table, as in [{name}].")
         sections["readers"] = self._by_topic_name("readers", sections["readers"], named)
         sections["loans"] = self._by_topic_name("loans", sections["loans"])
+        sections["doors"] = self._by_topic_name("doors", sections["doors"], named)
         return sections
 
     def _by_topic_name(self, section: str, tables: Table, named: bool = False) -> Table:

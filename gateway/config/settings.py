@@ -4,15 +4,16 @@ import os
 import socket
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from gateway.basics.dates import find_zone
 from gateway.basics.logs import LogSettings
 from gateway.basics.text import slug
 from gateway.basics.values import Fields, Text
 from gateway.core.settings import HubSettings
+from gateway.doors.settings import DoorSettings
 from gateway.history.settings import HistorySettings
 from gateway.homeassistant.settings import HomeAssistantSettings
 from gateway.loans.settings import LoanSettings
@@ -49,10 +50,18 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _trust(value: object) -> object:
+    word = str(value).strip().lower()
+    if word not in ("auto", "true"):
+        raise ValueError('must be "auto" or true')
+    return word == "true" or word
+
+
 class GatewaySettings(Fields):
     id: Annotated[Text, AfterValidator(topic_name)] = Field(default_factory=host_id)
     state_dir: Path = Field(default_factory=_default_state_dir)
     health_file: Path | None = None
+    trust_clock: Annotated[Literal["auto", True], BeforeValidator(_trust)] = "auto"
     timezone: Annotated[Text, AfterValidator(_known_zone)] | None = None
 
 
@@ -66,6 +75,7 @@ class Settings:
     readers: dict[str, ReaderSettings]  # by their names in topics
     tags: TagNames
     loans: dict[str, LoanSettings]
+    doors: dict[str, DoorSettings]
     web: "WebSettings | None" = None  # None without a [web] table
 
     @property

@@ -64,6 +64,8 @@ class Commands:
         self.of_gateway: dict[str, GatewayCommand] = {}
         # For a reader's command: what the loop does once the reader has done its part.
         self.follow_ups: dict[str, Callable[[Call, Any, Outcome], Awaitable[Outcome]]] = {}
+        # Each sees a reader's command that `allow` permits, and may still refuse it.
+        self.guards: list[Callable[[Call, Command, Request], None]] = []
         self._readers = readers
         self._bus = bus
         self._clock = clock
@@ -140,6 +142,8 @@ class Commands:
         command, request, native = prepare(
             reader.name, reader.settings, call.name, call.fields, call.sender.has_the_port
         )
+        for guard in self.guards:
+            guard(call, command, request)
         if command.scope is Scope.QUEUE:
             # A cancel is never stale: to refuse it would let an unwanted command run.
             outcome = command.run(partial(self._cancel, reader), request)
@@ -191,6 +195,8 @@ class Commands:
 
     def _cancel(self, reader: Reader, target: object) -> int:
         def is_meant(job: Job) -> bool:
+            if job not in self._jobs:
+                return False  # it is a door's own
             ids = [call.fields.get("id") for call in self._jobs[job].calls]
             return target is None or str(target) in [str(one) for one in ids if one is not None]
 

@@ -98,6 +98,18 @@ class DoorEvent:
 
 
 @dataclass(frozen=True, slots=True)
+class DoorChanged:
+    """A door is new, or its settings or its state have changed."""
+
+    door: str
+
+
+@dataclass(frozen=True, slots=True)
+class DoorRemoved:
+    door: str
+
+
+@dataclass(frozen=True, slots=True)
 class CommandReceived:
     call: Call
 

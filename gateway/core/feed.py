@@ -5,14 +5,26 @@ from typing import Any, NamedTuple
 
 from gateway.basics.tasks import Timer
 from gateway.core.calls import GATEWAY
-from gateway.core.events import CommandFinished, ReaderChanged, ReaderRemoved, TagEvent, TagsChanged
+from gateway.core.events import (
+    CommandFinished,
+    DoorChanged,
+    DoorEvent,
+    DoorRemoved,
+    ReaderChanged,
+    ReaderRemoved,
+    TagEvent,
+    TagsChanged,
+)
 from gateway.core.hub import Hub
 
 GATHER_S = 0.05  # the list of tags in a field can change with every event
 
 
 class Update(NamedTuple):
-    """`kind` and `data` are the last part of a reader's topic, and what it carries."""
+    """`kind` and `data` are the last part of a reader's topic, and what it carries.
+
+    With a kind that begins "door/", `reader` is a door. The state of one that has left is None.
+    """
 
     reader: str
     kind: str
@@ -32,6 +44,11 @@ class Feed:
         for name, reader in self._hub.readers.items():
             self._send(Update(name, "tags", reader.field.listed()))
             self._on_reader(ReaderChanged(name))
+        for name in self._hub.doors:
+            self._on_door(DoorChanged(name))
+        bus.subscribe(self, DoorEvent, self._on_door_event)
+        bus.subscribe(self, DoorChanged, self._on_door)
+        bus.subscribe(self, DoorRemoved, self._on_door)
         bus.subscribe(self, TagEvent, self._on_event)
         bus.subscribe(self, TagsChanged, self._on_tags)
         bus.subscribe(self, ReaderChanged, self._on_reader)
@@ -63,6 +80,14 @@ class Feed:
 
     def _on_removed(self, event: ReaderRemoved) -> None:
         self._send(Update(event.reader, "status", ""))
+
+    def _on_door_event(self, event: DoorEvent) -> None:
+        kind = "door/event" if self._hub.is_fresh(event.at) else "door/event/late"
+        self._send(Update(event.door, kind, event.fields))
+
+    def _on_door(self, event: DoorChanged | DoorRemoved) -> None:
+        door = self._hub.doors.get(event.door)
+        self._send(Update(event.door, "door/state", door and door.state()))
 
     def _on_result(self, event: CommandFinished) -> None:
         call = event.call

@@ -1,7 +1,7 @@
 """The hub owns the readers, the events and the commands. Only the loop touches it."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
@@ -12,10 +12,12 @@ from gateway import __version__
 from gateway.basics.clock import Clock, Standstills
 from gateway.basics.errors import CommandError
 from gateway.basics.logs import dropped_lines
+from gateway.basics.permissions import Right
 from gateway.basics.tasks import Timer, in_thread, spawn
 from gateway.core.arrivals import EventMaker
 from gateway.core.calls import Call
 from gateway.core.commands import Commands, GatewayCommand
+from gateway.core.doors import DoorView, OpenDoor, open_door
 from gateway.core.events import (
     Bus,
     EntryChanged,
@@ -63,6 +65,9 @@ class Hub:
         }
         self.commands = Commands(self.readers, self.bus, clock, settings.max_age_s)
         self.commands.add(GatewayCommand("status", Request, None, self._status))
+        self.doors: Mapping[str, DoorView] = {}  # the doors' extension keeps this
+        self.commands.add(GatewayCommand("door_open", OpenDoor, Right.DOORS, self._open_door))
+        self.on_halt: list[Callable[[], None]] = []  # each must be safe in a signal handler
         TagCommands(self.tag_list, self.events, self.commands)
         self.bus.subscribe(self, EntryChanged, self._on_list_change)
         self.bus.subscribe(self, ListReloaded, self._on_list_change)
@@ -73,7 +78,7 @@ class Hub:
         # What each extension adds to the result of `status`, by its key there.
         self.status_parts: dict[str, Callable[[], object]] = {}
         self._started_at = clock.now()
-        self._halted = False
+        self.is_halted = False
         self._beat_timer = Timer(self._beat)
         self._rename_timer = Timer(lambda: spawn(self._rename_resting_tags()))
         self._renaming = asyncio.Lock()
@@ -109,9 +114,11 @@ class Hub:
     def halt(self) -> None:
         """Has every reader release its outputs and end. It is safe in a signal handler, and works
         even if the loop hangs."""
-        self._halted = True
+        self.is_halted = True
         for reader in list(self.readers.values()):
             reader.station.stop()
+        for halt in list(self.on_halt):
+            halt()
 
     async def stop(self) -> None:
         await _stop_readers(list(self.readers.values()), for_reload=False)
@@ -143,7 +150,7 @@ class Hub:
 
     def _start_readers(self, readers: Iterable[Reader]) -> None:
         for reader in readers:
-            if self._halted:
+            if self.is_halted:
                 reader.station.stop()
             reader.station.thread.start()
 
@@ -151,6 +158,9 @@ class Hub:
         self.standstills.beat()
         self.standstills.period_s = _beat_period(self.settings)
         self._beat_timer.start(self.standstills.period_s)
+
+    async def _open_door(self, call: Call, request: OpenDoor) -> Outcome:
+        return await open_door(self.doors, call, request)
 
     async def _status(self, _call: Call, _request: Request) -> Outcome:
         readers = {
@@ -167,6 +177,8 @@ class Hub:
             "version": __version__,
             "uptime_s": round(self.clock.now() - self._started_at),
             "readers": readers,
+            "doors": {name: door.describe() for name, door in self.doors.items()},
+            "timezone": self.settings.zone and str(self.settings.zone),
             "log_lines_dropped": dropped_lines(),
             **self.current_troubles(),
             **{key: describe() for key, describe in self.status_parts.items()},

@@ -9,13 +9,21 @@ from gateway import __version__
 from gateway.basics.logs import dropped_lines
 from gateway.basics.tasks import Timer
 from gateway.basics.text import to_json
-from gateway.core.events import ReaderChanged, ReaderRemoved, TagEvent, TagsChanged
+from gateway.core.events import (
+    DoorChanged,
+    DoorEvent,
+    DoorRemoved,
+    ReaderChanged,
+    ReaderRemoved,
+    TagEvent,
+    TagsChanged,
+)
 from gateway.core.hub import Hub
 from gateway.core.results import without_unknown
 from gateway.mqtt.link import Link
 from gateway.mqtt.outbox import Outbox
 from gateway.mqtt.session import Message
-from gateway.mqtt.topics import RETAINED_OF_A_READER, Topics
+from gateway.mqtt.topics import RETAINED_OF_A_READER, Topics, door_level
 from gateway.station.presence import EventType
 
 log = structlog.get_logger()
@@ -37,6 +45,10 @@ class Publisher:
         hub.bus.subscribe(self, TagsChanged, self._on_tags)
         hub.bus.subscribe(self, ReaderChanged, self._on_reader)
         hub.bus.subscribe(self, ReaderRemoved, lambda event: self._clear(event.reader))
+        link.subscribe(self, topics.of(door_level("+"), "state"), self._on_door_state)
+        hub.bus.subscribe(self, DoorEvent, self._on_door_event)
+        hub.bus.subscribe(self, DoorChanged, self._on_door)
+        hub.bus.subscribe(self, DoorRemoved, self._on_door)
         for name in hub.readers:
             self._on_reader(ReaderChanged(name))
             self._on_tags(TagsChanged(name))
@@ -76,6 +88,23 @@ class Publisher:
         link.retain(topics.of(reader.name, "info"), to_json(reader.info()))
         link.retain(topics.of(reader.name, "state"), to_json(reader.state()))
         link.retain(topics.of(reader.name, "status"), reader.status())
+
+    def _on_door_event(self, event: DoorEvent) -> None:
+        fields = event.fields
+        self._link.event(
+            fields["event_id"], door_level(event.door), to_json(fields), event.at, None
+        )
+
+    def _on_door(self, event: DoorChanged | DoorRemoved) -> None:
+        door, topic = (
+            self._hub.doors.get(event.door),
+            self._topics.of(door_level(event.door), "state"),
+        )
+        self._link.retain(topic, to_json(door.state()) if door else "")
+
+    def _on_door_state(self, message: Message) -> None:
+        if message.retained and message.topic.split("/")[-2] not in self._hub.doors:
+            self._link.retain(message.topic, "")
 
     def _on_info(self, message: Message) -> None:
         """Another machine's gateway has its own client id, so only this topic shows a clash."""

@@ -4,6 +4,11 @@ ONLINE, OFFLINE = "online", "offline"
 RETAINED_OF_A_READER = ("status", "info", "tags", "last_tag", "state")
 
 
+def door_level(door: str) -> str:
+    """What stands in the place of a reader's name in a door's topics."""
+    return f"gateway/door/{door}"
+
+
 class Topics:
     def __init__(self, base_topic: str, gateway: str) -> None:
         self.gateway = gateway

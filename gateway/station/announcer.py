@@ -24,6 +24,7 @@ NEW_IDENTITY_S = 10.0  # how long after it was written a new identity may turn u
 class Announcer:
     def __init__(self, owner: Owner, clock: Clock, queue: Queue, paused: bool) -> None:
         self.paused = paused
+        self.arrival_count = 0
         # Set while connected, for a reader that reads NDEF on arrival.
         self.open_for_ndef: Callable[[Sighting], Tag | None] | None = None
         self._owner = owner
@@ -86,6 +87,7 @@ class Announcer:
         arrival = Movement(change.type, observation, at, stays, silent)
         if stays:
             self._arrivals[sighting.key] = arrival
+        self.arrival_count += 1
         self._owner.post(arrival)
 
     def _depart(self, change: Change) -> None:

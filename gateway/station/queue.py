@@ -105,6 +105,9 @@ class Queue:
         with self._lock:
             return sorted(self._jobs, key=lambda job: job.command.scope is Scope.TAG)
 
+    def has_output_command(self) -> bool:
+        return any(job.command.must_be_prompt for job in self.pending())
+
     def begin(self, job: Job, sighting: Sighting | None = None) -> bool:
         """False if it was cancelled, or if an earlier command may still want this tag."""
         with self._lock:

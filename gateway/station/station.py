@@ -32,6 +32,7 @@ log = structlog.get_logger()
 RECONNECT_S = 0.5
 GIVE_UP_S = 1.0  # how long exchanges may go on failing after the first one did
 LONGEST_WAIT_S = 2.0  # a reader's thread wakes this often, so that the watchdog sees progress
+DECISION_S = 0.02
 HEALTH_S = 1.0  # counters are published at most this often
 
 
@@ -51,6 +52,7 @@ class Station:
         self.settings = settings
         self.queue = Queue(clock, owner.post)
         self.progress_at = clock.now()
+        self.awaits_decisions = False  # a door decides on this reader's arrivals
         self.thread = threading.Thread(target=self._run, name=f"reader {name}", daemon=True)
         self._name = name
         self._driver_class = load_driver(settings.driver)
@@ -150,7 +152,10 @@ class Station:
                     self._refresh(connection.driver)
                     hurry = command_due is not None
                     until = until if command_due is None else min(until, command_due)
+                    arrivals = self._announcer.arrival_count
                     watcher.watch(until, self._waker, hurry)
+                    if self._announcer.arrival_count > arrivals and connection.identity.outputs:
+                        self._await_decision()
                 except ReaderError as error:
                     self._note_failure(watcher, error)
                 if not online and not self._presence.first_look:
@@ -158,6 +163,14 @@ class Station:
                     self._go_online(connection)
         finally:
             watcher.finish(self._waker)
+
+    def _await_decision(self) -> None:
+        """The door is about to answer. A poll that began now would keep the relay waiting."""
+        until = self._clock.now() + DECISION_S
+        while self.awaits_decisions and not self.queue.has_output_command():
+            if (left := until - self._clock.now()) <= 0:
+                return
+            self._waker.wait(left)
 
     def _note_failure(self, watcher: Watcher, error: ReaderError) -> None:
         self._errors += 1

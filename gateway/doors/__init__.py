@@ -1,0 +1,1 @@
+"""Doors that decide by themselves, with no broker."""
