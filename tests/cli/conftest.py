@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from gateway.cli.setup import listing
+from gateway.finding import listing
 
 
 class Machine:

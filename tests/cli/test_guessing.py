@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.cli.setup import guessing
+from gateway.finding import guessing
 
 ADAFRUIT = "Found an ISO14443A card\n  UID Length: 4 bytes\n  UID Value: %s\n"
 DUMP = "Card UID: %s\nCard SAK: 08\nSector Block 0 1 2 3\n 15 63 00 00 00 00 FF 07  [ 0 0 1 ]\n"

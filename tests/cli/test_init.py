@@ -12,8 +12,10 @@ import pytest
 from click.testing import CliRunner
 
 from gateway.cli.main import main
-from gateway.cli.setup import guessing, listening, probing, readers
+from gateway.cli.setup import readers
+from gateway.cli.setup.dialogue import Dialogue
 from gateway.config import loading, sources
+from gateway.finding import guessing, listening, probing
 from gateway.readers import DRIVERS
 from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
@@ -169,7 +171,7 @@ def arduino(bench, monkeypatch):
     monkeypatch.setattr(probing, "ASKED", ())
     monkeypatch.setattr(probing, "BURST_S", 0.1)
     monkeypatch.setattr(readers, "TAG_PATIENCE_S", 1.0)
-    open_port, say = listening.open_port, listening.Dialogue.say
+    open_port, say = listening.open_port, Dialogue.say
 
     def run(tap, *arguments, answers=(), **options):
         host = bench.reader("line", **options)
@@ -186,7 +188,7 @@ def arduino(bench, monkeypatch):
                 host.call(lambda: (host.reader.stall(0.3), host.reader.send(tap)))
 
         monkeypatch.setattr(listening, "open_port", open_and_restart)
-        monkeypatch.setattr(listening.Dialogue, "say", say_and_tap)
+        monkeypatch.setattr(Dialogue, "say", say_and_tap)
         return bench.init("--port", host.link, *arguments, answers=answers)
 
     return run

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from gateway.cli.setup.listing import candidate_for, list_ports
+from gateway.finding.listing import candidate_for, list_ports
 
 
 def addresses(machine):

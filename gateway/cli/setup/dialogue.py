@@ -26,10 +26,17 @@ class Dialogue:
         return default if self.unattended else click.confirm(question, default=default)
 
     def prompt(self, question: str, default: str, parse: Callable[[str], T]) -> T:
-        """Asks again for as long as `parse` raises BadParameter."""
+        """Asks again for as long as `parse` raises BadParameter or ValueError."""
+
+        def parsed(text: str) -> T:
+            try:
+                return parse(text)
+            except ValueError as error:
+                raise click.BadParameter(str(error)) from None
+
         if self.unattended:
             return parse(default)
-        answer: T = click.prompt(question, default=default, value_proc=parse)
+        answer: T = click.prompt(question, default=default, value_proc=parsed)
         return answer
 
 

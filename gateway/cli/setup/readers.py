@@ -8,11 +8,11 @@ from rich.text import Text
 
 from gateway.basics.errors import PortError
 from gateway.basics.text import printable
-from gateway.cli.setup import guessing, listing, probing
 from gateway.cli.setup.dialogue import Dialogue, as_name
-from gateway.cli.setup.listening import Listener
-from gateway.cli.setup.listing import Candidate
-from gateway.cli.setup.probing import Finding
+from gateway.finding import guessing, listing, probing
+from gateway.finding.listening import Listener
+from gateway.finding.listing import Candidate
+from gateway.finding.probing import Finding
 from gateway.ports.device import BLUETOOTH_HINT
 from gateway.ports.opening import is_hidraw
 
@@ -95,14 +95,7 @@ def _offer_ports(talk: Dialogue) -> list[Candidate]:
 def _query(talk: Dialogue, port: Candidate, drivers: Sequence[str]) -> Finding | None:
     talk.say(f"Looking for a reader on {port.device}. This can take 20 seconds.")
     with talk.console.status("") as status:
-        if probing.must_dial(port.device, drivers):
-            status.update("waiting for the Bluetooth link")
-            return probing.ask_over_bluetooth(port.device, drivers)
-        for driver, baud in probing.queries(port.device, drivers):
-            status.update(Text(f"{driver} at {baud} baud"))
-            if finding := probing.ask(port.device, driver, baud):
-                return finding
-    return None
+        return probing.query(port.device, drivers, lambda step: status.update(Text(step)))
 
 
 def _identify(

@@ -1,17 +1,15 @@
 """The conversation about a reader that cannot be asked, and is known by what it sends for a tag."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from math import ceil
 from time import monotonic
-
-import click
+from typing import Protocol
 
 from gateway.basics.text import printable
-from gateway.cli.setup import guessing, probing
-from gateway.cli.setup.dialogue import Dialogue
-from gateway.cli.setup.guessing import Guess, Trust
-from gateway.cli.setup.probing import Finding
+from gateway.finding import guessing, probing
+from gateway.finding.guessing import Guess, Trust
+from gateway.finding.probing import Finding
 from gateway.ports.base import Port
 from gateway.ports.opening import open_port
 
@@ -21,6 +19,19 @@ LONGEST_BOOT_S = 9.0  # with a second to spare, this is the most that settle_ms 
 MOST_QUESTIONS = 4
 SHORTEST_TEXT = 5  # bytes; fewer are printable by chance now and then, at a wrong baud rate
 HEX_OR_DECIMAL = "[0-9A-Fa-f]{6,}"
+
+
+class Dialogue(Protocol):
+    """With the person who holds the tag. If it is unattended, each question takes its default."""
+
+    unattended: bool
+
+    def say(self, text: str) -> None: ...
+
+    def confirm(self, question: str, default: bool) -> bool: ...
+
+    def prompt(self, question: str, default: str, parse: Callable[[str], str]) -> str:
+        """`parse` raises ValueError for an answer that will not do."""
 
 
 class Listener:
@@ -157,4 +168,4 @@ def _as_format(answer: str) -> str:
     try:
         return formats[answer.strip().lower()[:1]]
     except KeyError:
-        raise click.BadParameter("answer yes, no or unsure.") from None
+        raise ValueError("answer yes, no or unsure.") from None

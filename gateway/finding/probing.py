@@ -1,6 +1,6 @@
 """Finding out which reader is on a port, and at what baud rate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from time import monotonic
@@ -79,6 +79,18 @@ def ask_over_bluetooth(address: str, drivers: Sequence[str]) -> Finding | None:
                 first = name == names[0]
                 if model := driver.first_contact(driver.recognise) if first else driver.recognise():
                     return Finding(name, default_baud(name) if has_baud(address) else None, model)
+    return None
+
+
+def query(address: str, drivers: Sequence[str], tell: Callable[[str], None]) -> Finding | None:
+    """Asks in each driver's way until one is answered, and tells each step. Raises PortError."""
+    if must_dial(address, drivers):
+        tell("waiting for the Bluetooth link")
+        return ask_over_bluetooth(address, drivers)
+    for driver, baud in queries(address, drivers):
+        tell(f"{driver} at {baud} baud")
+        if finding := ask(address, driver, baud):
+            return finding
     return None
 
 

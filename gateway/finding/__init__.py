@@ -1,0 +1,1 @@
+"""Finding out which readers are plugged in, for `init` and for the web page."""
