@@ -70,13 +70,21 @@ def _explain_syntax(message: str, lines: list[str]) -> str:
         cause = 'it has typographic quotes. Type straight ones: "'
     elif "\u00a0" in line:
         cause = "it has a no-break space. Type a plain one."
-    elif cause.startswith("Cannot overwrite") or cause.endswith("twice"):
+    elif _is_toml(line) and _is_toml("\n".join(lines[: number - 1])):
         cause = "this key or table is there twice."
     elif line.lstrip().startswith("["):
         cause = 'a table name with spaces or accents needs quotes, as in [readers."Front Door"].'
     else:
         cause = f"{cause[:1].lower()}{cause[1:]}. Text needs quotes; true and false are lower case."
     return f"line {number}: {cause}"
+
+
+def _is_toml(text: str) -> bool:
+    try:
+        tomllib.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def read_environment() -> Table:
