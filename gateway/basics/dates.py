@@ -21,14 +21,17 @@ def find_zone(name: str | None) -> Zone:
 
 
 def parse_moment(text: str) -> str:
-    """A date, or a date and time, in ISO 8601. A ValueError's message follows the field's name."""
+    """A date, or a date and time, from any usual spelling to that of ISO 8601.
+
+    A ValueError's message follows the field's name.
+    """
     text = text.strip()
     try:
         moment = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
     except ValueError:
-        raise ValueError(
-            'must be a date or time, such as "2027-04-03" or "2027-04-03 18:00"'
-        ) from None
+        from gateway.basics.date_spellings import read_spelling
+
+        moment = read_spelling(text)
     if moment.year < 1900:
         raise ValueError("must be in the year 1900 or later")
     return moment.isoformat()
