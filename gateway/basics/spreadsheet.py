@@ -6,7 +6,6 @@ a date. So such a text is written with an apostrophe before it, and reading take
 
 import codecs
 import csv
-import io
 import re
 from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
@@ -17,6 +16,7 @@ from gateway.basics.text import printable
 
 BOM = "\ufeff"  # Excel takes a file for UTF-8 only if it begins with this.
 MOST_ROWS_ABOVE_HEADER = 100
+MOST_COLUMNS = 1000
 
 Cell = str | int | float | datetime | None
 
@@ -32,6 +32,7 @@ _MARKS = (
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _NO_SEPARATOR = "\x1f"
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 
 _FORMULA = "[=+\\-@\uff1d\uff0b\uff0d\uff20]"  # with the full-width forms, which some also run
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
@@ -45,6 +46,12 @@ _TEXT_FORMULA = re.compile(r'="([^"]*)"')  # how other programs keep leading zer
 
 class TableError(Exception):
     """The file cannot be read as a table. The message is a sentence, with the cause and cure."""
+
+
+class MarkedText(str):
+    """A cell that was marked as text, so that no spreadsheet has rewritten it as a number."""
+
+    __slots__ = ()
 
 
 class Row(NamedTuple):
@@ -68,6 +75,10 @@ def read_table(data: bytes, known: Collection[str], required: Collection[str] = 
         text, separators = text[line.end() :], line[1]
     names = {_squeezed(name): name for name in known}
     separator, number, header = _find_header(text, separators, names, required or known)
+    while not header[-1]:
+        header.pop()
+    if len(header) > MOST_COLUMNS:
+        raise TableError(f"The file has more than {MOST_COLUMNS:,} columns.")
     columns = [name for name in header if name]
     if len(set(columns)) < len(columns):
         seen: set[str] = set()
@@ -100,9 +111,9 @@ def escape(text: str) -> str:
 def unescape(cell: str) -> str:
     """Undoes `escape`. Any other apostrophe stays, as in the name "'t Hart"."""
     if cell.startswith("'") and _NEEDS_APOSTROPHE.match(cell[1:]):
-        cell = cell[1:]
-    elif formula := _TEXT_FORMULA.fullmatch(cell):
-        return formula[1]
+        return MarkedText(_INNER_APOSTROPHE.sub(r"\1", cell[1:]))
+    if cell.startswith("=") and (formula := _TEXT_FORMULA.fullmatch(cell)):
+        return MarkedText(formula[1])
     return _INNER_APOSTROPHE.sub(r"\1", cell) if "'" in cell else cell
 
 
@@ -160,7 +171,7 @@ def _column(heading: str, names: dict[str, str]) -> str:
 
 def _records(text: str, separator: str, strict: bool) -> Iterator[list[str] | None]:
     """None stands for a row whose quotation marks do not pair up."""
-    lines = io.StringIO(text, newline="")
+    lines = (line[0] for line in _LINE.finditer(text))  # StringIO would take 4 bytes a character
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     while True:
         try:
@@ -180,7 +191,7 @@ def _find_header(
     for separator in separators:
         records = islice(_records(start, separator, strict=False), MOST_ROWS_ABOVE_HEADER + 1)
         for number, record in enumerate(records, 1):
-            header = [_column(cell, names) for cell in record or ()]
+            header = [cell and _column(cell, names) for cell in record or ()]
             if not set(required).isdisjoint(header):
                 candidates.append((number, separator, header))
     if not candidates:

@@ -24,6 +24,7 @@ COMMANDS = (
     "send",
     "simulate",
     "status",
+    "tags",
     "watch",
 )
 

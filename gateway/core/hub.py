@@ -31,6 +31,7 @@ from gateway.core.results import without_unknown
 from gateway.core.settings import HubSettings
 from gateway.core.tag_commands import TagCommands
 from gateway.core.tag_ids import TagIds
+from gateway.core.tag_import import TagImport
 from gateway.core.tag_list import TagList
 from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Outcome, Request
@@ -69,6 +70,7 @@ class Hub:
         self.commands.add(GatewayCommand("door_open", OpenDoor, Right.DOORS, self._open_door))
         self.on_halt: list[Callable[[], None]] = []  # each must be safe in a signal handler
         TagCommands(self.tag_list, self.events, self.commands)
+        TagImport(self.tag_list, self.events, self.commands, self.bus)
         self.bus.subscribe(self, EntryChanged, self._on_list_change)
         self.bus.subscribe(self, ListReloaded, self._on_list_change)
         # Each gives the cause while something is wrong, by its key in `info` and in `status`.
