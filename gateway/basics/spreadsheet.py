@@ -141,7 +141,8 @@ def _decode(data: bytes) -> str:
         message = f"Line {line} of the file is not {encoding.upper()} text. {_SAVE_AS_CSV}"
         raise TableError(message) from None
     if "\0" in text:
-        raise TableError(f"The file is not text. {_SAVE_AS_CSV}")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise TableError(f"The file is not text: line {line} has a zero byte. {_SAVE_AS_CSV}")
     return text.lstrip(BOM).removesuffix("\x1a")  # `copy` on Windows ends a file with Ctrl-Z
 
 

@@ -12,6 +12,7 @@ from gateway.tags.ids import FOB_UID_SIZE, TagKey, printed_number
 EXACT_DIGITS = 15  # a spreadsheet turns all further digits of a number into zeros
 
 _SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]+")
+_EXPONENT = re.compile(r"([1-9])[.,]([0-9]{6,})[eE]\+?([0-9]{1,2})")
 _ZERO_FRACTION = re.compile(r"([0-9]{4,})[.,]0{1,2}")
 _THOUSANDS = re.compile(r"[0-9]{1,3}([,.'\s\u2019])[0-9]{3}(\1[0-9]{3})+")
 _SHORT_CARD = re.compile(r"[0-9]{1,3},[0-9]{1,4}")
@@ -45,6 +46,9 @@ class RowKeys:
 
     def _mended(self, kind: str, cell: str) -> str:
         text, shown = cell, f'{kind}: "{printable(cell, 40)}"'
+        parts = _EXPONENT.fullmatch(text) if kind == "decimal" else None
+        if parts and len(parts[2]) == int(parts[3]) < EXACT_DIGITS:  # every digit is there
+            text = parts[1] + parts[2]
         if _SCIENTIFIC.fullmatch(text):
             raise ValueError(
                 f"{shown} was rounded by a spreadsheet, and digits are lost. {_AS_TEXT}"

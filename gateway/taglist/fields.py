@@ -39,7 +39,9 @@ def _groups(value: object) -> object:
     items = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(_text(item), str) for item in items):
         raise ValueError('must be a list of names, such as ["members"]')
-    names = (name.strip() for item in items for name in _GROUP_SEPARATORS.split(str(item)))
+    # A pasted no-break space looks like a space, but no door or desk would know the group.
+    texts = (str(item).replace("\xa0", " ") for item in items)
+    names = (name.strip() for text in texts for name in _GROUP_SEPARATORS.split(text))
     unique: dict[str, str] = {}
     for name in filter(None, names):
         unique.setdefault(name.casefold(), name)

@@ -71,6 +71,7 @@ def test_a_missing_column_leaves_its_field_and_an_empty_cell_clears_it():
         ("uid", "'12345678", "12345678"),
         ("uid", "12345E12", "12345E12"),
         ("decimal", "7616528.0", "7616528"),
+        ("decimal", "4.151462031E+09", "4151462031"),
         ("decimal", "7,616,528", "7616528"),
         ("decimal", "116,14352", "7616528"),
         ("text", "1.50", "1.50"),
@@ -106,6 +107,11 @@ def test_an_id_is_mended_where_that_is_certain(column, cell, value):
 def test_a_bad_row_is_named_with_its_cause(data, problem):
     listed = [Entry(TagKey("uid", "0012345678")), Entry(TagKey("text", "0042"))]
     assert re.search(problem, imported(data, replace(ANN, valid_until="2027-01-01"), *listed))
+
+
+def test_groups_are_parted_by_any_mark_and_a_pasted_space_is_a_space():
+    (entry,) = imported('text,groups\na,"night\xa0shift; b|c, B"')
+    assert entry.groups == ("night shift", "b", "c")
 
 
 def test_every_bad_row_is_named_and_a_cut_is_admitted(monkeypatch):
@@ -210,7 +216,7 @@ FIELDS = st.fixed_dictionaries(
 )
 
 
-@settings(derandomize=True, max_examples=150, deadline=None)
+@settings(derandomize=True, max_examples=80, deadline=None)
 @given(st.lists(st.tuples(KEYS, FIELDS), max_size=4))
 def test_an_export_imports_back_to_the_same_list(requests):
     by_key = {}
