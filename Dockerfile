@@ -11,6 +11,7 @@ COPY --from=build /opt/rfid-gateway /opt/rfid-gateway
 COPY --from=build --chown=10001:10001 /empty /var/lib/rfid-gateway
 ENV PATH="/opt/rfid-gateway/bin:$PATH" \
     GLIBC_TUNABLES=glibc.malloc.tcache_count=0 \
+    SQLITE_TMPDIR=/var/lib/rfid-gateway \
     STATE_DIRECTORY=/var/lib/rfid-gateway/state \
     RFID_GATEWAY_GATEWAY__HEALTH_FILE=/dev/shm/rfid-gateway-healthy
 USER 10001:10001

@@ -14,6 +14,7 @@ from gateway.basics.text import did_you_mean, printable
 
 # Each is a module here with a command of that name, imported only when it is used.
 COMMANDS = (
+    "backup",
     "check",
     "demo",
     "history",
