@@ -10,6 +10,7 @@ import pytest
 
 from gateway.config.loading import from_tables
 from tests.support.rig import code_of, uid_of
+from tests.support.waiting import wait_until
 
 
 def turn_on(rig):
@@ -127,7 +128,7 @@ def test_what_was_written_survives_a_kill(rig):
     reader.print_ids([1])
     event = reader.wait(reader.events)[0]
     log = rig.state_dir / "history.sqlite3-wal"
-    reader.wait(lambda: log.exists() and event["event_id"].encode() in log.read_bytes())
-    reader.wait(lambda: json.loads(rig.cli("status", "--json").stdout)["history"]["waiting"] == 0)
+    wait_until(lambda: log.exists() and event["event_id"].encode() in log.read_bytes())
+    wait_until(lambda: json.loads(rig.cli("status", "--json").stdout)["history"]["waiting"] == 0)
     rig.process.kill()
     assert records(rig) == [event]
