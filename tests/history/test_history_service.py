@@ -12,6 +12,9 @@ from gateway.config.loading import from_tables
 from tests.support.rig import code_of, uid_of
 from tests.support.waiting import wait_until
 
+READER = {"driver": "line", "port": "/dev/null"}
+DOOR = {"readers": ["a"], "access": {"members": "always"}}
+
 
 def turn_on(rig):
     rig.config["history"] = {"enabled": True}
@@ -53,6 +56,7 @@ def test_the_service_does_not_import_it_while_it_is_off():
     [
         ({}, False),
         ({"web": {}}, True),
+        ({"readers": {"a": READER}, "doors": {"front": DOOR}}, True),
         ({"web": {"enabled": False}}, False),
         ({"web": {}, "history": {"enabled": False}}, False),
     ],
@@ -116,7 +120,7 @@ def test_the_command_line_shows_exports_and_erases(rig, stopped):
     assert int(arrived["time"][14:16]) == (minute + 30) % 60
 
     ran = rig.cli("history", "--since", "03/04/2027", "--csv")
-    assert (ran.returncode, ran.stdout, "since: must be a date" in ran.stderr) == (2, "", True)
+    assert (ran.returncode, ran.stdout, "Error: since: " in ran.stderr) == (2, "", True)
     assert rig.cli("history", "erase", "--uid", uids[1], "--yes").stdout == "Records erased: 2.\n"
     assert records(rig, "--tag", uids[1]) == []
     assert records(rig, "--limit", 1)[0].items() >= {"via": "cli", "erased": 2}.items()
