@@ -3,7 +3,7 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY gateway gateway
 RUN python -m venv /opt/rfid-gateway \
-    && /opt/rfid-gateway/bin/pip install --no-cache-dir --prefer-binary . \
+    && /opt/rfid-gateway/bin/pip install --no-cache-dir --prefer-binary '.[web]' \
     && mkdir -p /empty/state
 
 FROM python:3.13-slim

@@ -12,6 +12,8 @@ services:
     environment:
       # A container's host name changes when it is made anew, and every topic would with it.
       RFID_GATEWAY_GATEWAY__ID: hall
+    # For the web page, with host = "0.0.0.0" in [web]. For edit_config, also remove :ro below.
+    # ports: ["127.0.0.1:8470:8470"]
     devices:
       - /dev/ttyUSB0:/dev/ttyUSB0
     group_add:

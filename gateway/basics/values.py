@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     ValidationError,
+    WithJsonSchema,
 )
 
 from gateway.basics.text import did_you_mean, parse_hex, printable, to_hex
@@ -88,7 +89,10 @@ ExactText = Annotated[str, BeforeValidator(_number_as_text)]  # keeps its spaces
 Words = Annotated[str, Field(max_length=400), BeforeValidator(_text)]  # to search for; may be empty
 Hex = Annotated[bytes, BeforeValidator(_hex), PlainSerializer(to_hex)]
 SecretHex = Annotated[
-    bytes, BeforeValidator(lambda value: _Secret(_hex(value))), PlainSerializer(lambda _: MASK)
+    bytes,
+    BeforeValidator(lambda value: _Secret(_hex(value))),
+    PlainSerializer(lambda _: MASK),
+    WithJsonSchema({"type": "string", "format": "hex", "writeOnly": True}),  # the page masks these
 ]
 
 

@@ -96,6 +96,10 @@ def init(
     gateway_id = gateway_id or talk.prompt("The gateway's name in topics", _id_in(path), as_name)
     talk.say()
     _save(talk, path, writing.compose(gateway_id, mqtt, readers), "password" in mqtt, replaces)
+    if not yes:
+        from gateway.cli.setup.page import offer_page
+
+        offer_page(talk, path)
     _say_what_is_next(talk, path)
 
 

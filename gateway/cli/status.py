@@ -107,6 +107,9 @@ def _show(console: Console, report: Payload) -> None:
     broker = report.get("mqtt", {})
     display.say(console, f"Broker {broker.get('address')}  ", display.state(broker.get("status")))
     faults_and_counters(broker)
+    if web := report.get("web"):
+        display.say(console, f"Page {web['url']}")
+        faults_and_counters(web)
     for name, reader in report["readers"].items():
         model = reader.get("model") or reader.get("driver", "")
         paused = "  paused" if reader["state"].get("paused") else ""

@@ -1,5 +1,6 @@
 """Changing the configuration file, while keeping all else that its owner wrote, comments too."""
 
+import errno
 import os
 import stat
 import tempfile
@@ -9,12 +10,16 @@ from pathlib import Path
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import InlineTable, Table
+from tomlkit.items import InlineTable
 
+from gateway.basics import files
 from gateway.basics.errors import ConfigError
 from gateway.config import loading, sources
+from gateway.config.patching import patched_text, place_for_table
 
 _ACL = "system.posix_acl_access"
+# The installed service may write its file but not the folder, and Docker mounts the file alone.
+_CANNOT_REPLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
 
 
 def add_readers(path: Path, tables: str) -> None:
@@ -29,8 +34,47 @@ def add_readers(path: Path, tables: str) -> None:
     expected = sources.merged(expected, added)
     loading.from_tables(expected, path.parent, sources.read_environment())
     text = _with_tables(sources.read_text(path), tables, expected)
+    replace_file(path, _encoded_like(path, text))
+
+
+def change(
+    path: Path, old: sources.Table, patch: sources.Table, rescue: Path | None = None
+) -> None:
+    """Applies a merge patch that was validated against `old`. Raises ConfigError or OSError.
+
+    With `rescue`, a file that cannot be replaced is overwritten, with a copy kept there meanwhile.
+    """
+    text = sources.read_text(path)
+    if sources.read_file(path) != old:
+        raise ConfigError("the file has changed meanwhile.")
+    data = _encoded_like(path, patched_text(text, patch))
+    try:
+        replace_file(path, data)
+    except OSError as error:
+        if not rescue or error.errno not in _CANNOT_REPLACE:
+            raise
+        _overwrite(path, data, rescue)
+
+
+def _encoded_like(path: Path, text: str) -> bytes:
     line_end = "\r\n" if b"\r\n" in path.read_bytes() else "\n"
-    replace_file(path, text.replace("\n", line_end).encode())
+    return text.replace("\n", line_end).encode()
+
+
+def _overwrite(path: Path, data: bytes, rescue: Path) -> None:
+    """Blank lines first make the old and the new text equally long. So a full disk changes no
+    setting, and only a power cut in the middle of one write leaves a mixture of the two."""
+    with path.open("r+b", buffering=0) as file:
+        old = file.readall()
+        files.replace_file(rescue, old)
+        padding = b"\n" * (len(data) - len(old))
+        for offset, piece in ((len(old), padding), (0, data.ljust(len(old), b"\n"))):
+            if os.pwrite(file.fileno(), piece, offset) < len(piece):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            os.fsync(file.fileno())
+        file.truncate(len(data))
+        os.fsync(file.fileno())
+    rescue.unlink()
 
 
 def _with_tables(text: str, tables: str, expected: sources.Table) -> str:
@@ -41,7 +85,7 @@ def _with_tables(text: str, tables: str, expected: sources.Table) -> str:
             readers.update(tomllib.loads(tables)["readers"])  # Such a table has no room outside.
             text = document.as_string()
         else:
-            at = _place_for_reader(text, document)
+            at = place_for_table(text, document)
             before, after = text[:at].rstrip("\n"), text[at:]
             text = (
                 "\n\n".join(filter(None, (before, tables.strip("\n"), after))).rstrip("\n") + "\n"
@@ -49,17 +93,6 @@ def _with_tables(text: str, tables: str, expected: sources.Table) -> str:
         if tomllib.loads(text) == expected:
             return text
     raise ConfigError("its layout is unusual, so add the reader's table by hand.")
-
-
-def _place_for_reader(text: str, document: tomlkit.TOMLDocument) -> int:
-    """The end of the text, unless [tags] is last: people add their names at the end of the file."""
-    key, last = document.body[-1] if document.body else (None, None)
-    if not (key and key.key == "tags" and not key.is_dotted() and isinstance(last, Table)):
-        return len(text)
-    lines = text.removesuffix(last.as_string()).split("\n")[:-2]
-    while lines and lines[-1].lstrip().startswith("#"):  # These are about [tags].
-        lines.pop()
-    return sum(len(line) + 1 for line in lines)
 
 
 def replace_file(path: Path, data: bytes) -> None:

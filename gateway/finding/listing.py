@@ -66,6 +66,11 @@ def same_port(one: str, other: str) -> bool:
     return os.path.realpath(one) == os.path.realpath(other)
 
 
+def is_other_file(address: str) -> bool:
+    """Whether it names something that exists, and that is no device."""
+    return os.path.exists(address) and not Path(address).is_char_device()
+
+
 def _hid_readers() -> list[Candidate]:
     devices = {path: _usb_of("hidraw", path.name) for path in _matching(("hidraw*",))}
     vendors = Counter(usb.vendor for usb in devices.values())

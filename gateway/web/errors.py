@@ -30,3 +30,10 @@ class Refusal(Exception):
         self.status = status
         self.code = code
         self.adds = adds
+
+
+def problems_refusal(problems: list[tuple[str, str]]) -> Refusal:
+    """Each problem is a key and a cause, so that the page can show it beside its field."""
+    summary = " ".join(f"{key}: {cause}" if key else cause for key, cause in problems)
+    listed = [{"key": key, "message": cause} for key, cause in problems]
+    return Refusal(400, Code.BAD_REQUEST, f"Nothing has changed. {summary}", problems=listed)

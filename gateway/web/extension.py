@@ -21,6 +21,7 @@ from gateway.web.handover import Handover
 from gateway.web.listener import Listener
 from gateway.web.password import PasswordFile
 from gateway.web.settings import WebSettings
+from gateway.web.tally import Tally
 
 if TYPE_CHECKING:
     from gateway.web.server import Server
@@ -44,6 +45,7 @@ class Web:
         self._hub = hub
         self._settings = settings  # the server's thread reads this, and a reload replaces it whole
         self._handover = handover
+        self._tally = Tally(hub)
         self._loop = asyncio.get_running_loop()
         self._tls: ssl.SSLContext | None = None
         self._thread: asyncio.Future[None] | None = None
@@ -54,6 +56,7 @@ class Web:
 
     async def start(self) -> None:
         self._hub.status_parts["web"] = self._status
+        self._tally.start()
         async with self._changing:
             await self._open()
 
@@ -72,6 +75,7 @@ class Web:
     async def stop(self) -> None:
         async with self._changing:
             await self._close()
+            self._tally.stop()
             del self._hub.status_parts["web"]
 
     def _status(self) -> dict[str, object]:
@@ -122,7 +126,13 @@ class Web:
         """This alone runs on the server's thread."""
         with closing(listener):
             server = _import_server()(
-                self._hub, self._loop, lambda: self._settings, self._handover, listener, self._tls
+                self._hub,
+                self._loop,
+                lambda: self._settings,
+                self._handover,
+                self._tally,
+                listener,
+                self._tls,
             )
             post(self._loop, self._server.set_result, server)
             await server.run()

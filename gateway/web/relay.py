@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gateway.basics.tasks import Timer, post
-from gateway.core.events import EntryChanged, ListReloaded
+from gateway.core.events import EntryChanged, ListImported, ListReloaded
 from gateway.core.feed import Feed, Update
 from gateway.core.hub import Hub
 
@@ -48,7 +48,7 @@ class Relay:
         if not self._feed:
             self._feed = Feed(self._hub, self._send)
             self._feed.start()
-            for kind in (EntryChanged, ListReloaded):
+            for kind in (EntryChanged, ListImported, ListReloaded):
                 self._hub.bus.subscribe(self, kind, lambda _: self._list_timer.start(GATHER_S))
             self._ping_timer.start(PING_S)
         self._send_gateway()

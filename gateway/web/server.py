@@ -17,6 +17,7 @@ from gateway.web.logins import Logins
 from gateway.web.settings import WebSettings
 from gateway.web.site import Site
 from gateway.web.streams import Streams
+from gateway.web.tally import Tally
 
 LAST_ANSWERS_S = 0.5
 LARGEST_HEADERS = 32 * 1024
@@ -31,13 +32,14 @@ class Server:
         hub_loop: asyncio.AbstractEventLoop,
         settings: Callable[[], WebSettings],
         handover: Handover,
+        tally: Tally,
         listener: Listener,
         tls: ssl.SSLContext | None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         logins = Logins(hub.settings.id, handover.state_dir, settings, hub.clock)
         bridge, streams = Bridge(hub, hub_loop), Streams(hub, hub_loop)
-        self._site = Site(settings, handover, listener, bridge, streams, logins)
+        self._site = Site(settings, handover, listener, bridge, streams, logins, tally)
         config = uvicorn.Config(
             build_app(self._site),
             http="h11",

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fastapi import Request, Response
@@ -18,6 +18,7 @@ from gateway.web.listener import Listener
 from gateway.web.logins import Logins
 from gateway.web.settings import WebSettings
 from gateway.web.streams import Streams
+from gateway.web.tally import Tally
 
 F = TypeVar("F", bound=Fields)
 
@@ -32,11 +33,21 @@ class Site:
     bridge: Bridge
     streams: Streams
     logins: Logins
+    tally: Tally  # it belongs to the hub's loop
+    editing: asyncio.Lock = field(default_factory=asyncio.Lock)
+    probing: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 def site_of(request: Request) -> Site:
     site: Site = request.state.site
     return site
+
+
+async def require_editing(request: Request) -> None:
+    if not site_of(request).settings().edit_config:
+        raise CommandError(Code.NOT_ALLOWED, "Set web.edit_config = true to allow this.")
+    if request.state.login.by_token:
+        raise CommandError(Code.NOT_ALLOWED, "The token cannot do this. Log in on the page.")
 
 
 def answer(content: Mapping[str, object], status: int = 200) -> Response:

@@ -18,7 +18,7 @@ GATHER_S = 0.02  # in a burst, one write to each stream carries many events
 _TAG_EVENTS = ("event", "event/late")
 
 
-class _Message(NamedTuple):
+class Message(NamedTuple):
     """An update as JSON, which is made once and shared by all streams."""
 
     parcel: Parcel
@@ -44,12 +44,12 @@ class Stream:
         self._everything = everything
         self._cut_off = cut_off
         self._clock = clock
-        self._queue: list[_Message] = []
+        self._queue: list[Message] = []
         self._size = 0
         self._has_ended = False
         self._news = asyncio.Event()
 
-    def offer(self, message: _Message) -> None:
+    def offer(self, message: Message) -> None:
         update = message.parcel.update
         self.is_ready |= update is READY
         is_wanted = self._everything or update.kind in _TAG_EVENTS or update in (PING, READY)
@@ -113,7 +113,7 @@ class Streams:
 
     def _hand_out(self) -> None:
         for parcel in self.relay.take():
-            message = _Message(parcel, to_json(parcel.update.data))
+            message = Message(parcel, to_json(parcel.update.data))
             for stream in self._streams:
                 if parcel.update is OVERFLOW:
                     stream.abort()

@@ -21,6 +21,7 @@ from gateway.sim.field import Field
 from gateway.sim.host import PtyHost
 from gateway.sim.readers import make_reader
 from gateway.sim.tags import make_tag
+from gateway.web.password import PasswordFile
 from tests.cli.logins import LOGIN, PASSWORD, USER, guarded_broker
 from tests.support.broker import Mosquitto, free_port
 from tests.support.observer import Observer
@@ -436,3 +437,18 @@ def test_a_file_that_cannot_be_written_is_told_before_any_query(bench):
     ran = bench.init("--yes", "--port", host.link)
     assert (ran.exit_code, host.received()) == (1, b"")
     assert "there is no folder" in ran.output
+
+
+@pytest.mark.usefixtures("scratch_root")
+def test_it_offers_the_page_and_its_password(bench):
+    bench.path.parent.mkdir()
+    answers = ["door", "hall", "y", "y", "y", "short", "long enough", "long enough"]
+    state = {"STATE_DIRECTORY": str(bench.folder / "state")}
+    ran = bench.init("--port", bench.reader("tm001").link, answers=answers, env=state)
+    assert ran.exit_code == 0, ran.output
+    assert bench.written["web"] == {"host": "0.0.0.0", "edit_config": True}
+    assert list(bench.written)[-1] == "tags"
+    assert PasswordFile(bench.folder / "state/hall").read().matches("long enough")
+    assert bench.mode & stat.S_IWGRP
+    assert "Without TLS" in ran.output
+    assert "long enough" not in ran.output

@@ -26,6 +26,15 @@ def _password_file():
         return Path(folder, FILE_NAME).read_bytes()
 
 
+def every_route():
+    """Each method and path that the server has."""
+    from gateway.web import app
+
+    for route in (route for router in app.ROUTERS for route in router.routes):
+        path = route.path.replace("{target}", "door").replace("{name}", "read")
+        yield from ((method, path) for method in route.methods)
+
+
 class Reply(NamedTuple):
     status: int
     headers: http.client.HTTPMessage
