@@ -32,6 +32,7 @@ _MARKS = (
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _NO_SEPARATOR = "\x1f"
+_SPACING = re.compile(r"[\s_\-\ufeff\u200b]+")
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 
 _FORMULA = "[=+\\-@\uff1d\uff0b\uff0d\uff20]"  # with the full-width forms, which some also run
@@ -90,6 +91,17 @@ def read_table(data: bytes, known: Collection[str], required: Collection[str] = 
     return Table(columns, _rows(text, separator, number, header, names))
 
 
+def has_more_rows(data: bytes, most: int) -> bool:
+    """A quick, rough count for refusing a huge file. It includes the header, but no empty row."""
+    if max(data.count(b"\n"), data.count(b"\r")) < most:
+        return False
+    text = _decode(data)
+    # Whatever the separator is, a line break between quotation marks does not end a row.
+    lines = _LINE.finditer(re.sub(r'"[^"]+"', "x", text.replace('""', "")))
+    filled = (line for line in lines if line[0].strip(' ,;|"\t\r\n'))
+    return next(islice(filled, most, None), None) is not None
+
+
 def is_known(column: str, known: Iterable[str]) -> bool:
     """Whether `read_table` would take this heading for one of the known columns."""
     return _squeezed(column) in map(_squeezed, known)
@@ -110,11 +122,13 @@ def escape(text: str) -> str:
 
 def unescape(cell: str) -> str:
     """Undoes `escape`. Any other apostrophe stays, as in the name "'t Hart"."""
+    if "'" not in cell and "=" not in cell:
+        return cell
     if cell.startswith("'") and _NEEDS_APOSTROPHE.match(cell[1:]):
         return MarkedText(_INNER_APOSTROPHE.sub(r"\1", cell[1:]))
     if cell.startswith("=") and (formula := _TEXT_FORMULA.fullmatch(cell)):
         return MarkedText(formula[1])
-    return _INNER_APOSTROPHE.sub(r"\1", cell) if "'" in cell else cell
+    return _INNER_APOSTROPHE.sub(r"\1", cell)
 
 
 def _written(cell: Cell) -> str:
@@ -162,7 +176,7 @@ def _encoding_of(data: bytes) -> str:
 
 
 def _squeezed(heading: str) -> str:
-    return re.sub(r"[\s_\-\ufeff\u200b]+", "", heading).casefold()
+    return _SPACING.sub("", heading).casefold()
 
 
 def _column(heading: str, names: dict[str, str]) -> str:

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from gateway.basics.spreadsheet import Row, TableError, read_table
+from gateway.basics.spreadsheet import (
+    MOST_ROWS_ABOVE_HEADER,
+    Row,
+    TableError,
+    has_more_rows,
+    read_table,
+)
 from gateway.basics.text import printable
 from gateway.basics.values import explain
 from gateway.taglist.csv_columns import ATTRIBUTE_PREFIX, COLUMNS, FIELDS, MOST_ROWS, SOURCE
@@ -21,6 +27,7 @@ _YES = "yes y true t on 1 1.0 ja wahr waar oui vrai si sí sì verdadero vero"
 _NO = "no n false f off 0 0.0 nein nee falsch onwaar non faux falso"
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _EMPTY_FLAGS = {"enabled": True, "track": False, "secure": False}
+_OFTEN_THE_SAME = ("groups", "valid_from", "valid_until")
 
 
 class TooManyRows(Exception):
@@ -40,7 +47,8 @@ class Sheet:
     def __init__(
         self, data: bytes, listed: Iterable[TagKey], file_names: Mapping[tuple[str, str], str]
     ) -> None:
-        _check_length(data)
+        if has_more_rows(data, MOST_ROWS + MOST_ROWS_ABOVE_HEADER + 1):
+            raise TooManyRows
         table = read_table(data, COLUMNS, KEY_KINDS)
         self.wishes: dict[TagKey, Wish] = {}
         self.problems: list[tuple[int, str]] = []  # each with its row
@@ -50,7 +58,9 @@ class Sheet:
         self._keys = RowKeys(listed)
         self._file_names = file_names
         self._first_rows: dict[TagKey, int] = {}
-        for row in table.rows:
+        for count, row in enumerate(table.rows, 1):
+            if count > MOST_ROWS:
+                raise TooManyRows
             self.problems += [(row.number, problem) for problem in self._take(row)]
 
     def applied(self, wish: Wish, old: Entry | None) -> Entry:
@@ -95,21 +105,33 @@ class Sheet:
             yield from _causes(error)
         if key and (first := self._first_rows.setdefault(key, row.number)) != row.number:
             yield f"it is the same tag as row {first}."
-        try:
-            fields = self._fields_of(cells, flags)
-        except ValueError as error:
-            yield from _causes(error)
-            return
-        if key:
-            entry = fields.applied_to(Entry(key, secure=flags["secure"]))
-            self.wishes.setdefault(key, Wish(row.number, entry))
+        fields, problems = self._fields_of(cells)
+        yield from problems
+        if key and not problems:
+            fields.update(flags)
+            self.wishes.setdefault(key, Wish(row.number, Entry(key, **fields)))
 
-    def _fields_of(self, cells: Mapping[str, str], flags: Mapping[str, bool]) -> EntryFields:
-        given: dict[str, Any] = {name: flags.get(name, cells[name]) for name in self._fields}
-        given["attributes"] = {
-            name: cells[column] for name, column in self.attributes.items() if cells[column]
-        }
-        return EntryFields.model_validate(given)
+    def _fields_of(self, cells: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+        """Those that are not flags, and what is wrong with them."""
+        fields: dict[str, Any] = {}
+        problems: list[str] = []
+        attributes = {k: cells[column] for k, column in self.attributes.items() if cells[column]}
+        try:
+            own = EntryFields.model_validate({"name": cells.get("name"), "attributes": attributes})
+            fields = {"name": own.name or None, "attributes": own.attributes}
+        except ValidationError as error:
+            problems += _causes(error)
+        for name in _OFTEN_THE_SAME:
+            if cell := cells.get(name):
+                try:
+                    fields[name] = _field(name, cell)
+                except ValidationError as error:
+                    problems += _causes(error)
+        try:
+            check_dates(fields.get("valid_from"), fields.get("valid_until"))
+        except ValueError as error:
+            problems += _causes(error)
+        return fields, problems
 
     def _skip(self, cells: Mapping[str, str], flags: Mapping[str, bool]) -> Iterator[str]:
         """A name from [tags]. An edit to its row would be lost without a word, so it is an error.
@@ -119,7 +141,7 @@ class Sheet:
         self.skipped += 1
         names = [self._file_names.get((kind, cells.get(kind, ""))) for kind in KEY_KINDS]
         is_renamed = cells.get("name") and any(n and n.strip() != cells["name"] for n in names)
-        others = {"groups", "valid_from", "valid_until", *self.attributes.values()} - {SOURCE}
+        others = {*_OFTEN_THE_SAME, *self.attributes.values()} - {SOURCE}
         if is_renamed or flags != _EMPTY_FLAGS or any(map(cells.get, others)):
             yield (
                 'its source is "file", but it differs from [tags] in the configuration. Clear '
@@ -127,12 +149,10 @@ class Sheet:
             )
 
 
-def _check_length(data: bytes) -> None:
-    """Before any row is checked, so that a file that is too long is refused quickly."""
-    if max(data.count(b"\n"), data.count(b"\r")) > MOST_ROWS:  # but a row may span lines
-        rows = read_table(data, COLUMNS, KEY_KINDS).rows
-        if next(islice(rows, MOST_ROWS, None), None):
-            raise TooManyRows
+@lru_cache(maxsize=8192)
+def _field(name: str, cell: str) -> object:
+    """Many rows share their groups and dates, and checking those is a third of an import's work."""
+    return getattr(EntryFields.model_validate({name: cell}), name)
 
 
 def _attribute_columns(columns: list[str]) -> dict[str, str]:

@@ -19,6 +19,7 @@ MOST_GROUPS, MOST_ATTRIBUTES = 32, 32
 MOST_ATTRIBUTE_TEXT = 4000  # in all, since every event of the tag carries it
 
 _GROUP_SEPARATORS = re.compile(r"[;,|]")
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 
 
 def _text(value: object) -> object:
@@ -26,7 +27,7 @@ def _text(value: object) -> object:
     text = str(value) if type(value) is int else value
     if not isinstance(text, str):
         return text
-    if re.search("[\0\ud800-\udfff]", text):
+    if _NOT_TEXT.search(text):
         raise ValueError("has a character that is not text")
     return text.strip()
 

@@ -48,6 +48,8 @@ class Plan:
             if key not in self._listed:
                 differs = True
                 self._plan(key, None)
+        if not self._is_made:  # SQLite writes rows much faster in the order of their keys.
+            self.changes = dict(sorted(self.changes.items(), key=lambda change: change[0]))
         self._is_made = True
         self._check()
         return differs

@@ -126,6 +126,8 @@ def test_only_rows_with_content_count_towards_the_limit(monkeypatch):
     assert len(imported("text\n\n\na\n\nb\n")) == 2
     with pytest.raises(TooManyRows):
         imported("text\na\nb\nc")
+    with pytest.raises(TooManyRows):  # before it looks for the header
+        imported('"a",""\n' * 200)
 
 
 def test_a_column_that_cannot_be_an_attribute_is_named_once():
@@ -180,7 +182,7 @@ def through_a_spreadsheet(data, hides_apostrophes):
             return "#NAME?"
         if re.fullmatch(r"[0-9]+(\.[0-9]+)?([eE][0-9]{1,2})?", cell):
             return f"{float(cell):.11G}"
-        if day := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d).*", cell):
+        if day := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(T[\d:+]+)?", cell):
             return f"{day[2]}/{day[3]}/{day[1]}"
         return {"true": "WAHR", "false": "FALSCH"}.get(cell.lower(), cell)
 
