@@ -4,7 +4,6 @@ import asyncio
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
-from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -136,16 +135,9 @@ class Service:
         ]
 
     def _build_web(self, hub: Hub, own: object) -> Extension[Any]:
-        from gateway.web.handover import ConfigEditor, Handover
+        from gateway.web_handover import ServiceHandover
 
-        @cache
-        def editor(path: Path) -> ConfigEditor:
-            from gateway.config.page_editor import PageEditor
-
-            return PageEditor(path, folder)
-
-        folder, path = self._settings.state_dir, self._config_path
-        handover = Handover(folder, partial(editor, path) if path else None, self.demo_routes)
+        handover = ServiceHandover(self._settings.state_dir, self._config_path, self.demo_routes)
         return _imported("web", "Web")(hub, own, handover)
 
     async def _run(self) -> bool:

@@ -31,6 +31,7 @@ from gateway.basics.errors import ConfigError
 from gateway.basics.folder_lock import FolderInUse, locked_folder
 from gateway.config import sources
 from gateway.config.loading import PASSWORD_CREDENTIAL
+from gateway.web import sessions
 
 DATABASE = ".sqlite3"
 _DATABASE_LOGS = tuple(f"{DATABASE}{suffix}" for suffix in ("-wal", "-shm", "-journal"))
@@ -148,7 +149,8 @@ def _paths_in(folder: Path) -> Iterator[Path]:
                     shutil.rmtree(path)
             elif path.is_dir() and not path.is_symlink():
                 yield from _paths_in(path)
-            elif not path.name.endswith(_DATABASE_LOGS):
+            elif not path.name.endswith(_DATABASE_LOGS) and path.name != sessions.FILE_NAME:
+                # A restore must not bring back a session that has been logged out since.
                 yield path
 
 

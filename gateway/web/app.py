@@ -6,10 +6,10 @@ from starlette.exceptions import HTTPException
 from gateway.basics.errors import Code
 from gateway.web.errors import Refusal
 from gateway.web.guard import Guard, response_for
-from gateway.web.routes import commands, events, login, monitoring, page, settings
+from gateway.web.routes import commands, downloads, events, login, monitoring, page, settings
 from gateway.web.site import Site
 
-ROUTERS = [each.router for each in (commands, events, login, monitoring, page, settings)]
+ROUTERS = [each.router for each in (commands, downloads, events, login, monitoring, page, settings)]
 PUBLIC = frozenset({"/", "/healthz", "/login", *page.FILES})
 
 

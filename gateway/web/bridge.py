@@ -1,7 +1,7 @@
 """The way from the web server's loop to the hub's. Each side only posts to the other."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, BinaryIO, TypeVar
 
 from gateway.basics.clock import Standstills
@@ -86,9 +86,9 @@ class Bridge:
         finally:
             watcher.cancel()
 
-    async def outcome(self, name: str, **fields: object) -> Result:
+    async def outcome(self, name: str, fields: Mapping[str, object]) -> Result:
         """Runs one of the gateway's own commands for a route, and raises its error."""
-        result = await self.command(GATEWAY, name, fields, self.clock.now())
+        result = await self.command(GATEWAY, name, dict(fields), self.clock.now())
         if error := result.get("error"):
             raise CommandError(error["code"], error["message"])
         return result

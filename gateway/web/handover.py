@@ -1,12 +1,15 @@
 """What the service hands to this extension, which may not import the layers that have it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
+
+from gateway.basics.dates import Zone
 
 if TYPE_CHECKING:
     from fastapi import APIRouter
+
+HistoryLines = Callable[[Iterable[Mapping[str, Any]], Zone], str]
 
 
 class ConfigEditor(Protocol):
@@ -22,9 +25,18 @@ class ConfigEditor(Protocol):
         """Returns the address of the broker that has accepted."""
 
 
-@dataclass(frozen=True)
-class Handover:
+class Handover(Protocol):
+    """Without a configuration file, `editor` and `write_backup` raise CommandError."""
+
     state_dir: Path
-    editor: Callable[[], ConfigEditor] | None  # None without a file; its first call imports it
     # Only the demo gives this. Its routes go under /api/demo, and need a login like all others.
-    demo_routes: "Callable[[], APIRouter] | None" = None
+    demo_routes: "Callable[[], APIRouter] | None"
+
+    @property
+    def editor(self) -> ConfigEditor: ...
+
+    def history_csv(self) -> tuple[str, HistoryLines]:
+        """The header, and the function that makes the lines of a page."""
+
+    def write_backup(self, output: BinaryIO) -> list[str]:
+        """Blocks, and returns a sentence for each thing that it left out."""

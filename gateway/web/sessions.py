@@ -11,6 +11,7 @@ from gateway.basics.state_file import StateFile
 from gateway.basics.tasks import in_thread
 from gateway.web.password import Hash
 
+FILE_NAME = "web_sessions.json"
 LIFETIME_S = 14 * 24 * 3600
 MOST_SESSIONS = 100
 
@@ -21,7 +22,7 @@ class Sessions:
 
     def __init__(self, state_dir: Path, clock: Clock) -> None:
         self._clock = clock
-        self._file = StateFile(state_dir / "web_sessions.json", version=1)
+        self._file = StateFile(state_dir / FILE_NAME, version=1)
         self._ends = {k: end for k, end in self._file.load().items() if isinstance(end, int)}
         self._saving = asyncio.Lock()
 

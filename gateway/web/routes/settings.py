@@ -17,7 +17,6 @@ from gateway.finding import listing
 from gateway.ports.opening import check_address
 from gateway.readers import DRIVERS
 from gateway.web.errors import problems_refusal
-from gateway.web.handover import ConfigEditor
 from gateway.web.password import check_new
 from gateway.web.probe import probe
 from gateway.web.routes.login import WithPassword
@@ -74,16 +73,16 @@ class NewPassword(WithPassword):
 async def read_settings(request: Request) -> Response:
     site = site_of(request)
     async with site.editing:
-        return ok(**await in_thread(lambda: _editor(site).read()))
+        return ok(**await in_thread(site.handover.editor.read))
 
 
 @router.post("")
 async def save_settings(request: Request) -> Response:
     site, given = site_of(request), await read_model(request, Save)
     async with site.editing:
-        revision = await in_thread(lambda: _editor(site).save(given.revision, given.changes))
+        revision = await in_thread(site.handover.editor.save, given.revision, given.changes)
         log.info("web: the page has saved the configuration")
-        result = await site.bridge.outcome("reload")
+        result = await site.bridge.outcome("reload", {})
     return ok(revision=revision, changes=result["changes"], needs_restart=result["needs_restart"])
 
 
@@ -91,7 +90,7 @@ async def save_settings(request: Request) -> Response:
 async def try_broker(request: Request) -> Response:
     site, given = site_of(request), await read_model(request, Changes)
     async with site.editing:
-        return ok(address=await in_thread(lambda: _editor(site).try_broker(given.changes)))
+        return ok(address=await in_thread(site.handover.editor.try_broker, given.changes))
 
 
 @router.get("/ports")
@@ -141,12 +140,6 @@ async def change_password(request: Request) -> Response:
     await logins.confirm(request, given.password)
     await logins.set_password(given.new_password)
     return ok()
-
-
-def _editor(site: Site) -> ConfigEditor:
-    if not site.handover.editor:
-        raise CommandError(Code.UNSUPPORTED, "This gateway runs without a configuration file.")
-    return site.handover.editor()
 
 
 async def _held_ports(site: Site) -> dict[str, str]:
