@@ -17,6 +17,7 @@ from gateway.basics.folder_lock import locked_folder
 from gateway.basics.logs import set_up_logging
 from gateway.basics.supervisor import Supervisor, mark_health
 from gateway.basics.tasks import in_thread, post, spawn
+from gateway.batch.extension import Batches
 from gateway.config import loading
 from gateway.config.changes import describe_changes, split_off_fixed
 from gateway.config.settings import Settings
@@ -125,6 +126,7 @@ class Service:
                 lambda settings: settings.homeassistant,
             ),
             _Part("mqtt", lambda _: mqtt, lambda settings: settings.mqtt),
+            _Part("batch", lambda _: Batches(hub, folder), lambda _: None),
             _Part("control", lambda _: Control(hub, folder, self._config_path), lambda _: None),
             _Part(
                 "web",

@@ -1,5 +1,6 @@
 """Every target by name."""
 
-from benchmarks.fuzz import contents, documents, frames, replies
+from benchmarks.fuzz import contents, documents, dumps, frames, replies
 
 TARGETS = replies.TARGETS | frames.TARGETS | contents.TARGETS | documents.TARGETS
+TARGETS |= dumps.TARGETS

@@ -15,12 +15,15 @@ from gateway.basics.text import did_you_mean, printable
 # Each is a module here with a command of that name, imported only when it is used.
 COMMANDS = (
     "backup",
+    "batch",
     "check",
     "demo",
+    "dump",
     "history",
     "init",
     "password",
     "reload",
+    "restore",
     "run",
     "send",
     "simulate",

@@ -9,18 +9,15 @@ import click
 from rich.console import Console
 
 from gateway.basics.errors import CommandError
-from gateway.basics.logs import LogSettings, set_up_logging
 from gateway.cli import display
 from gateway.cli.display import Payload
 from gateway.cli.options import config_option, load_settings
 from gateway.cli.sending.arguments import parse_fields, parse_name
 from gateway.cli.sending.consent import check_and_confirm
-from gateway.cli.sending.direct import Direct
+from gateway.cli.sending.direct import open_port
 from gateway.cli.sending.memory_map import read_memory, show_memory
 from gateway.cli.sending.opening import open_route
-from gateway.cli.sending.route import Route, seconds_in
-from gateway.cli.stopping import StopRequests
-from gateway.config.settings import Settings
+from gateway.cli.sending.route import seconds_in
 from gateway.core.results import build_result
 
 
@@ -66,7 +63,7 @@ def send(
         _finish(build_result(command, fields.get("id"), error=error), as_json)
         return
     with ExitStack() as cleanup:
-        route = _open_port(settings, reader, cleanup) if direct else None
+        route = open_port(settings, reader, cleanup) if direct else None
         ask = partial((route or open_route(settings, config_path, cleanup)).ask, reader)
         notes = display.make_console(stderr=True)
         if (wait_s := seconds_in(fields, "wait_s")) and notes.is_terminal:
@@ -88,11 +85,6 @@ def _finish(result: Payload, as_json: bool) -> None:
         _show(display.make_console(stderr=failed), result)
     if failed:
         raise SystemExit(1)
-
-
-def _open_port(settings: Settings, reader: str, cleanup: ExitStack) -> Route:
-    set_up_logging(LogSettings(level="debug" if settings.log.level == "debug" else "error"))
-    return cleanup.enter_context(Direct(settings, reader, StopRequests()))
 
 
 def _show(console: Console, result: Payload) -> None:

@@ -155,6 +155,8 @@ class Commands:
     def _admit(self, call: Call, request: Request, more: object = None) -> _Pending | None:
         """None if it repeats an earlier request, whose result it gets."""
         key = key_of(call, request)
+        if key and call.attachment:  # another file would get the first one's result
+            raise CommandError(Code.BAD_REQUEST, "idempotency_key: cannot go with a file.")
         fingerprint = fingerprint_of(call.name, request, more) if key else b""
         earlier = self._idempotency.find(key, fingerprint) if key else None
         if earlier and earlier.result:
@@ -174,6 +176,7 @@ class Commands:
         call = pending.call
         call.command = command
         job = Job(command, request, self._clock.now(), call.sent_after, self.max_age_s)
+        job.attachment = call.attachment
 
         def finish(outcome: Outcome, error: CommandError | None) -> None:
             del self._jobs[job]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, BinaryIO, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
@@ -41,6 +41,11 @@ Uid = Annotated[Hex, Field(min_length=1, max_length=64)]
 class Request(Fields):
     id: Id = None
     idempotency_key: Id = None
+
+    @property
+    def further_needs(self) -> tuple[Permission, ...]:
+        """What its fields need in the reader's `allow`, beyond what the command always does."""
+        return ()
 
 
 class WaitingRequest(Request):
@@ -115,6 +120,9 @@ class Command:
     silences_scan: bool = False  # the tag that it waits for fires no scan
     must_be_prompt: bool = False  # it is refused rather than run late, as a door's relay must be
     needs_right: Right | None = None  # of the sender, besides `needs` of the reader
+    operation: str | None = None  # the driver's operation that it rests on, if not its own name
+    # Runs once on the reader's thread, before any wait for a tag, and gives `context.loaded`.
+    load: Callable[[Any, BinaryIO | None], object] | None = None
 
     @property
     def locks(self) -> bool:
@@ -129,7 +137,8 @@ class Command:
         if self.offered_if:
             return self.offered_if(identity)
         if self.scope is Scope.TAG:
-            return any(self.name in names for names in identity.operations.values())
+            operation = self.operation or self.name
+            return any(operation in names for names in identity.operations.values())
         return True
 
 

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
+from typing import BinaryIO
 
 from gateway.basics.clock import Clock
 from gateway.basics.errors import Code, CommandError
@@ -30,6 +31,8 @@ class Job:
     received: float
     sent_after: float  # the earliest moment at which its sender can have sent it
     max_age_s: float
+    attachment: BinaryIO | None = None
+    loaded: object = None  # what the command's `load` gave
     running: bool = False
     dropped_for: CommandError | None = None  # what came while it ran, in case it waits again
     behind: "Job | None" = None  # the earlier command that it last had to let go first

@@ -76,6 +76,8 @@ class Runner:
     def _run(self, job: Job, context: Context) -> None:
         scope, watcher = job.command.scope, self._connection.watcher
         check_age(job, self._clock.now(), self._standstills)
+        if job.command.load and job.loaded is None:
+            job.loaded = job.command.load(job.request, job.attachment)
         if scope is not Scope.TAG and not self._queue.begin(job):
             return
         with ExitStack() as afterwards:

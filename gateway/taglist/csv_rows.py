@@ -25,7 +25,7 @@ from gateway.tags.ids import TagKey
 # A spreadsheet writes true and false in its user's language.
 _YES = "yes y true t on 1 1.0 ja wahr waar oui vrai si sí sì verdadero vero"
 _NO = "no n false f off 0 0.0 nein nee falsch onwaar non faux falso"
-_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+FLAG_WORDS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _EMPTY_FLAGS = {"enabled": True, "track": False, "secure": False}
 _OFTEN_THE_SAME = ("groups", "valid_from", "valid_until")
 
@@ -174,8 +174,8 @@ def _attribute_columns(columns: list[str]) -> dict[str, str]:
 def _flags(cells: Mapping[str, str]) -> tuple[dict[str, bool], list[str]]:
     flags, problems = dict(_EMPTY_FLAGS), []
     for name in _EMPTY_FLAGS:
-        if (word := cells.get(name, "").casefold()) in _FLAGS:
-            flags[name] = _FLAGS[word]
+        if (word := cells.get(name, "").casefold()) in FLAG_WORDS:
+            flags[name] = FLAG_WORDS[word]
         elif word:
             problems.append(f'{name}: must be "yes" or "no".')
     return flags, problems

@@ -156,8 +156,16 @@ def test_keys_appear_in_no_result_and_no_log(door):
 
 def test_each_command_needs_its_permission_and_the_refusal_names_the_setting(rig):
     documented = {
-        "read": {"inventory", "info", "read", "read_ndef", "read_value"},
-        "write": {"write", "write_ndef", "write_afi", "write_dsfid", "write_value", "change_value"},
+        "read": {"dump", "inventory", "info", "read", "read_ndef", "read_value"},
+        "write": {
+            "restore",
+            "write",
+            "write_ndef",
+            "write_afi",
+            "write_dsfid",
+            "write_value",
+            "change_value",
+        },
         "lock": {"lock", "lock_ndef", "lock_afi", "lock_dsfid", "apdu"},
         "control": {"output", "pause", "resume"},
         "admin": {"write_identity", "apdu"},

@@ -1,4 +1,4 @@
-"""The question before a command that only `--direct` can send."""
+"""The question before a command that only `--direct` can send, or that cannot be undone."""
 
 import sys
 from collections.abc import Mapping
@@ -30,6 +30,10 @@ def check_and_confirm(
     if row.needs:
         return
     click.echo(printable(f"{fields['name']}: {row.summary}"), err=True)
+    confirm(f"Send it to {reader} on {own.port}?")
+
+
+def confirm(question: str) -> None:
     if not (sys.stdin and sys.stdin.isatty()):
         raise click.UsageError("there is no terminal to ask on. Add --yes to send it anyway.")
-    click.confirm(printable(f"Send it to {reader} on {own.port}?"), abort=True, err=True)
+    click.confirm(printable(question), abort=True, err=True)

@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Self
+from typing import BinaryIO, Self
 
 import click
 
 from gateway.basics.clock import Clock
+from gateway.basics.logs import LogSettings, set_up_logging
 from gateway.basics.text import printable
 from gateway.cli.display import Payload
 from gateway.cli.sending.in_process import InProcess, until
@@ -40,8 +42,15 @@ class Direct:
         with self._runner:
             self._runner.run(self._hub.stop())
 
-    def ask(self, target: str, command: str, fields: Mapping[str, object]) -> Payload:
-        result = InProcess(self._runner, self._hub, self._stop).ask(target, command, fields)
+    def ask(
+        self,
+        target: str,
+        command: str,
+        fields: Mapping[str, object],
+        attachment: BinaryIO | None = None,
+    ) -> Payload:
+        route = InProcess(self._runner, self._hub, self._stop)
+        result = route.ask(target, command, fields, attachment)
         self._pulse_s = seconds_in(fields, "pulse_s") if result["status"] == "ok" else 0
         return result
 
@@ -54,3 +63,8 @@ class Direct:
         await until(lambda: self._stop.count or not all(view.starting for view in views))
         hub.bus.unsubscribe(self)
         return next((view.fault for view in views if not view.starting), None)
+
+
+def open_port(settings: Settings, reader: str, cleanup: ExitStack) -> Direct:
+    set_up_logging(LogSettings(level="debug" if settings.log.level == "debug" else "error"))
+    return cleanup.enter_context(Direct(settings, reader, StopRequests()))

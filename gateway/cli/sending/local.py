@@ -33,15 +33,16 @@ class Local:
         if self._stop.count:
             return cancelled(command)
         try:
-            ticket = self._send(target, command, fields, attachment.read() if attachment else None)
+            ticket = self.send(target, command, fields, attachment.read() if attachment else None)
             return self._await(ticket, monotonic() + seconds_in(fields, "wait_s"))
         except ServiceGone:
             message = f"the gateway stopped before it answered. {OUTCOME_UNKNOWN}"
             raise click.ClickException(message) from None
 
-    def _send(
+    def send(
         self, target: str, command: str, fields: Mapping[str, object], data: bytes | None = None
     ) -> int:
+        """Returns the ticket that its result will bear."""
         ticket = next(self._tickets)
         request = {"ticket": ticket, "target": target, "command": command, "fields": fields}
         request |= {} if data is None else {"attachment": len(data)}
@@ -61,5 +62,5 @@ class Local:
                 self._client.send({"withdraw": ticket})
             if asked_at == inf and monotonic() > quiet_until + ANSWER_S:
                 asked_at = monotonic()
-                self._send(GATEWAY, "status", {})  # to learn whether it is busy or hangs
+                self.send(GATEWAY, "status", {})  # to learn whether it is busy or hangs
         raise click.ClickException(f"the gateway does not answer. {OUTCOME_UNKNOWN} See its log.")

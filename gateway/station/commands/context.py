@@ -52,6 +52,10 @@ class Context:
         return permission in self.driver.settings.allow
 
     @property
+    def loaded(self) -> Any:
+        return self._job.loaded
+
+    @property
     def may_wait(self) -> bool:
         return self._clock.now() < self._job.deadline
 
@@ -73,7 +77,8 @@ class Context:
             raise NotYet
         access = request.access(self.driver.settings.access())
         self.opened = tag = self.driver.open_tag(sighting, access)
-        listed = name in self.connection.identity.operations.get(sighting.family, ())
+        operation = self._job.command.operation or name
+        listed = operation in self.connection.identity.operations.get(sighting.family, ())
         if not isinstance(tag, kind) or not (listed or self._job.command.offered_if):
             chip = sighting.chip or sighting.family
             raise CommandError(Code.UNSUPPORTED, f"This {chip} tag has no {name} on this reader.")

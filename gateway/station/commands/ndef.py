@@ -4,12 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
 from gateway.basics.values import ExactText, Fields, Flag, Hex, Text
 from gateway.station.command import Command, Outcome, TagRequest
 from gateway.station.commands.context import Context
 from gateway.tags.ndef.message import Consent, make_read_only, read_records, write_records
-from gateway.tags.ndef.records import Record, encode
+from gateway.tags.ndef.records import Record, decode, encode
 from gateway.tags.ndef.tag_id import forms_for
 from gateway.tags.ndef.uri import with_scheme
 
@@ -62,12 +63,11 @@ def _writable_text(text: str) -> str:
     return text
 
 
-class WriteNdef(TagRequest):
+class Message(Fields):
     records: Annotated[list[RecordFields], BeforeValidator(_as_list)] | None = None
     tag_id: Annotated[Text, AfterValidator(_writable_id)] | None = None
     uri: Annotated[Text, AfterValidator(_writable_uri)] | None = None
     text: Annotated[ExactText, AfterValidator(_writable_text)] | None = None
-    overwrite: Flag = False
 
     @model_validator(mode="after")
     def _one_message(self) -> Self:
@@ -85,6 +85,14 @@ class WriteNdef(TagRequest):
         return [[record.as_record() for record in self.records or ()]]
 
 
+class WriteNdef(TagRequest, Message):
+    overwrite: Flag = False
+
+
+class LockNdef(TagRequest):
+    expect: Message | None = None
+
+
 def read_ndef(context: Context, request: TagRequest) -> Outcome:
     tag = context.tag()
     records = read_records(tag)
@@ -99,12 +107,19 @@ def write_ndef(context: Context, request: WriteNdef) -> Outcome:
     return {"verified": True}
 
 
-def lock_ndef(context: Context, request: TagRequest) -> Outcome:
-    return {"locked": make_read_only(context.tag()), "verified": True}
+def lock_ndef(context: Context, request: LockNdef) -> Outcome:
+    tag = context.tag()
+    if request.expect is not None:
+        expected = [decode(encode(records)) for records in request.expect.forms()]
+        if read_records(tag) not in expected:
+            raise CommandError(
+                Code.VERIFY_FAILED, "The tag's message differs from expect; nothing was locked."
+            )
+    return {"locked": make_read_only(tag), "verified": True}
 
 
 COMMANDS = (
     Command("read_ndef", TagRequest, (Permission.READ,), read_ndef),
     Command("write_ndef", WriteNdef, (Permission.WRITE,), write_ndef, silences_scan=True),
-    Command("lock_ndef", TagRequest, (Permission.LOCK,), lock_ndef),
+    Command("lock_ndef", LockNdef, (Permission.LOCK,), lock_ndef),
 )

@@ -1,6 +1,7 @@
 """Every command by name, and the checks that a request passes before it is queued."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.basics.errors import Code, CommandError
@@ -11,9 +12,18 @@ from gateway.readers import load_natives
 from gateway.readers.driver import Identity
 from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Command, Request, TagRequest, validated
-from gateway.station.commands import control, enrolment, iso14443, iso15693, memory, native, ndef
+from gateway.station.commands import (
+    control,
+    dumps,
+    enrolment,
+    iso14443,
+    iso15693,
+    memory,
+    native,
+    ndef,
+)
 
-_GROUPS = (memory, ndef, iso15693, iso14443, enrolment, control)
+_GROUPS = (memory, dumps, ndef, iso15693, iso14443, enrolment, control)
 COMMANDS: dict[str, Command] = {row.name: row for group in _GROUPS for row in group.COMMANDS}
 
 
@@ -62,6 +72,9 @@ def prepare(
             Code.UNKNOWN_COMMAND, f'There is no command "{printable(name, 64)}".{hint}'
         )
     request = validated(command.request, fields)
+    if request.further_needs:
+        check_allowed(reader, settings, request.further_needs)
+        command = replace(command, needs=(*command.needs, *request.further_needs))
     if Permission.LOCK in command.needs and isinstance(request, TagRequest) and not request.uid:
         raise CommandError(Code.BAD_REQUEST, "uid: is required, since this cannot be undone.")
     return Prepared(command, request, native_part)
