@@ -5,12 +5,13 @@ from pathlib import Path
 
 import click
 
+from gateway.basics.errors import CommandError
 from gateway.basics.text import printable
 from gateway.cli.local import find_service
 from gateway.cli.options import config_option, load_settings
 from gateway.cli.state import as_owner_of, state_dir_of
 from gateway.config.settings import Settings
-from gateway.web.password import LONGEST, PasswordFile, check_new
+from gateway.web.password import LONGEST, PasswordFile, check_new, hash_of
 
 
 @click.command()
@@ -46,8 +47,11 @@ def store_password(settings: Settings, config_path: Path, new: str) -> None:
         with client:
             folder = client.state_dir
     try:
+        hashed = hash_of(new)
         with as_owner_of(folder):
-            PasswordFile(folder).write(new)
+            PasswordFile(folder).write(hashed)
+    except CommandError as error:
+        raise click.ClickException(str(error)) from None
     except OSError as error:
         message = f"cannot write to {folder}: {error.strerror}. Use sudo if it is the service's."
         raise click.ClickException(printable(message)) from None

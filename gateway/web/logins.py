@@ -13,7 +13,7 @@ from fastapi import Request, Response
 from gateway.basics.clock import Clock
 from gateway.basics.errors import Code, CommandError
 from gateway.web.errors import Refusal
-from gateway.web.password import Hash, PasswordFile
+from gateway.web.password import Hash, PasswordFile, hash_of
 from gateway.web.sessions import LIFETIME_S, Sessions, sign
 from gateway.web.settings import WebSettings
 from gateway.web.throttle import Client, LoginThrottle
@@ -73,7 +73,7 @@ class Logins:
 
     async def set_password(self, password: str) -> None:
         try:
-            await self._throttle.run_hash(partial(self._password.write, password))
+            await self._throttle.run_hash(lambda: self._password.write(hash_of(password)))
         except OSError as error:
             message = f"Cannot write {self._password.path}: {error.strerror}."
             raise CommandError(Code.STORAGE_ERROR, message) from None

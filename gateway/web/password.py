@@ -1,9 +1,10 @@
 """The page's password, of which the state folder keeps only an scrypt hash."""
 
-import hashlib
 import hmac
 import json
 import os
+import subprocess
+import sys
 import unicodedata
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,13 @@ VERSION = 1
 SHORTEST, LONGEST = 8, 256
 # Of the costs that OWASP lists as equally strong, this one needs the least memory: 8 MiB.
 COST = {"n": 2**13, "r": 8, "p": 10}
+LONGEST_HASH_S = 60.0
+_PROGRAM = """
+import hashlib, sys
+salt, (n, r, p) = bytes.fromhex(sys.argv[1]), map(int, sys.argv[2:])
+digest = hashlib.scrypt(sys.stdin.buffer.read(), salt=salt, n=n, r=r, p=p, dklen=32)
+sys.stdout.buffer.write(digest)
+"""
 
 
 class Hash(NamedTuple):
@@ -26,6 +34,12 @@ class Hash(NamedTuple):
     def matches(self, password: str) -> bool:
         """It takes a core for a fraction of a second, so no loop may call it."""
         return hmac.compare_digest(_scrypt(password, self.salt, self.cost), self.digest)
+
+
+def hash_of(password: str) -> Hash:
+    """Blocks, as `Hash.matches` does."""
+    salt = os.urandom(16)
+    return Hash(salt, _scrypt(password, salt, COST), COST)
 
 
 def check_new(password: str) -> None:
@@ -57,10 +71,9 @@ class PasswordFile:
             raise CommandError(Code.STORAGE_ERROR, message) from None
         return self._known[1]
 
-    def write(self, password: str) -> None:
-        """Blocks, as `Hash.matches` does. Raises OSError."""
-        salt = os.urandom(16)
-        content = {"scrypt": COST, "salt": salt.hex(), "hash": _scrypt(password, salt, COST).hex()}
+    def write(self, new: Hash) -> None:
+        """Raises OSError."""
+        content = {"scrypt": new.cost, "salt": new.salt.hex(), "hash": new.digest.hex()}
         make_private_folder(self.path.parent)
         replace_file(self.path, json.dumps({"version": VERSION, "content": content}).encode())
 
@@ -75,6 +88,16 @@ def _parse(data: bytes) -> Hash:
 
 
 def _scrypt(password: str, salt: bytes, cost: dict[str, int]) -> bytes:
+    """It runs in a process of its own, since glibc would keep its 8 MiB for good, once for each
+    thread that has hashed. The password goes through a pipe, where no other user sees it."""
     # A phone and a terminal may spell the same accent with different code points.
     spelt = unicodedata.normalize("NFKC", password).encode(errors="surrogatepass")
-    return hashlib.scrypt(spelt, salt=salt, n=cost["n"], r=cost["r"], p=cost["p"], dklen=32)
+    command = [sys.executable, "-I", "-S", "-c", _PROGRAM, salt.hex(), *map(str, cost.values())]
+    try:
+        done = subprocess.run(
+            command, input=spelt, capture_output=True, timeout=LONGEST_HASH_S, check=True
+        )
+    except (OSError, subprocess.SubprocessError):
+        message = "The password cannot be hashed. The machine may be short of memory."
+        raise CommandError(Code.BUSY, message) from None
+    return done.stdout

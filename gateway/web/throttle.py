@@ -70,7 +70,7 @@ class LoginThrottle:
         return right
 
     async def run_hash(self, work: Callable[[], T]) -> T:
-        """One at a time, since each takes a core and 8 MiB."""
+        """One at a time, since each takes a core and a process."""
         async with self._hashing:
             return await in_thread(work)
 

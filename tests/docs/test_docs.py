@@ -13,6 +13,7 @@ from gateway.homeassistant.settings import HomeAssistantSettings
 from gateway.mqtt.settings import MqttSettings
 from gateway.readers import DRIVERS, load_driver
 from gateway.station.commands.table import COMMANDS
+from gateway.web.settings import WebSettings
 from tests.support.rig import code_of, uid_of
 
 PROJECT = Path(__file__).parents[2]
@@ -102,6 +103,7 @@ def test_every_setting_is_documented():
         MqttSettings,
         HomeAssistantSettings,
         HistorySettings,
+        WebSettings,
     ):
         assert [key for key in model.model_fields if f"`{key}`" not in common] == []
     for driver in DRIVERS:

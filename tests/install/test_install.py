@@ -49,7 +49,10 @@ def test_install_upgrade_and_uninstall(tmp_path):
     unit = (root / "etc/systemd/system/rfid-gateway.service").read_text()
     assert (root / re.search(r"ExecStart=/(\S+)", unit)[1]).exists()
 
-    config.write_text("# mine")
+    shell(root, "opt/rfid-gateway/current/bin/python -I -c 'import gateway.web.server'")
+
+    mine = "[web]\nedit_config = true  # mine"
+    config.write_text(mine)
     state = root / "var/lib/rfid-gateway/hall/outbox.sqlite3"
     state.parent.mkdir(parents=True)
     state.write_text("events")
@@ -58,9 +61,10 @@ def test_install_upgrade_and_uninstall(tmp_path):
     assert list((root / "opt/rfid-gateway").glob("venv-*")) == [old]
     shell(root, "make install; usr/local/bin/rfid-gateway --version")
     assert not old.exists()
+    assert shell(root, f"stat -c %a {config} {config.parent}").split() == ["660", "2750"]
 
     shell(root, "make uninstall; make uninstall")
-    assert (config.read_text(), state.read_text()) == ("# mine", "events")
+    assert (config.read_text(), state.read_text()) == (mine, "events")
     assert {name for name in files(root) if "rfid" in name} == {
         str(path.relative_to(root)) for path in (config, config.with_name("mqtt-password"), state)
     }
@@ -91,7 +95,8 @@ def test_the_service_is_exposed_by_2_0_at_most():
 @pytest.mark.parametrize("machine", ["aarch64", "armv7l"])
 @pytest.mark.parametrize("python", ["3.11", "3.13"])
 def test_the_dependencies_have_wheels_for_a_raspberry_pi(tmp_path, machine, python):
-    wanted = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    wanted = project["dependencies"] + project["optional-dependencies"]["web"]
     platforms = [f"--platform={tag}_{machine}" for tag in ("manylinux2014", "manylinux_2_31")]
     options = ["--dry-run", "--quiet", "--report=-", "--only-binary=:all:", f"--target={tmp_path}"]
     command = [sys.executable, "-m", "pip", "install", *options, *platforms]

@@ -11,7 +11,7 @@ from socket import SHUT_RDWR
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from gateway.web.password import FILE_NAME, PasswordFile
+from gateway.web.password import FILE_NAME, PasswordFile, hash_of
 from tests.support.broker import free_port
 from tests.support.waiting import PATIENCE_S, wait_until
 
@@ -22,7 +22,7 @@ TOKEN = "token-for-the-tests-0123456789"
 @cache
 def _password_file():
     with TemporaryDirectory() as folder:
-        PasswordFile(Path(folder)).write(PASSWORD)
+        PasswordFile(Path(folder)).write(hash_of(PASSWORD))
         return Path(folder, FILE_NAME).read_bytes()
 
 

@@ -1,8 +1,13 @@
 """Who gets in, and who does not."""
 
 import asyncio
+import hashlib
+import json
+import os
 import re
 import stat
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -51,6 +56,28 @@ def test_there_is_no_default_password_and_a_new_one_ends_every_session(web):
     stored = web.rig.state_dir / FILE_NAME
     assert stat.S_IMODE(stored.stat().st_mode) == 0o600
     assert not re.search(f'{PASSWORD}|ssword"|{TOKEN}', stored.read_text() + web.rig.log)
+
+
+def test_the_stored_hash_is_plain_scrypt_and_belongs_to_the_service(web):
+    folder = Path(web.rig.cleanup.enter_context(TemporaryDirectory()))  # tmp_path is private
+    if os.geteuid() == 0:  # as under sudo
+        os.chown(folder, 1234, 1234)
+    web.rig.config["gateway"]["state_dir"] = folder
+    web.rig.write_config()
+    assert web.rig.cli("password", input=f"{PASSWORD}\r\n").returncode == 0
+    path = folder / "hall" / FILE_NAME
+    stored = json.loads(path.read_text())
+    salt, digest = (bytes.fromhex(stored["content"][key]) for key in ("salt", "hash"))
+    assert digest == hashlib.scrypt(PASSWORD.encode(), salt=salt, n=8192, r=8, p=10, dklen=32)
+    assert (stored["version"], path.stat().st_uid) == (1, folder.stat().st_uid)
+
+
+def test_a_damaged_password_file_lets_nobody_in(web):
+    web.start()
+    client = web.browser()
+    (web.rig.state_dir / FILE_NAME).write_text("{")
+    assert client.get("/api/session").status == 401
+    assert "rfid-gateway password" in client.log_in().json["error"]["message"]
 
 
 def test_password_asks_twice_on_a_terminal_and_needs_no_running_service(web):
