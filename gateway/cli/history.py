@@ -13,6 +13,7 @@ from gateway.basics.errors import Code
 from gateway.basics.text import printable, to_json
 from gateway.cli.display import Payload
 from gateway.cli.options import config_option, load_settings
+from gateway.cli.sending.arguments import parse_fields
 from gateway.cli.sending.in_process import InProcess
 from gateway.cli.sending.local import Local
 from gateway.cli.state import open_state
@@ -92,27 +93,22 @@ def history(
 
 
 @history.command()
-@click.option("--uid", metavar="HEX", help="The tag's UID.")
-@click.option("--decimal", metavar="NUMBER", help="Its printed number.")
-@click.option("--text", metavar="TEXT", help="Its text, as of a barcode.")
+@click.argument("key", metavar="uid=HEX|decimal=NUMBER|text=TEXT")
 @click.option("--yes", is_flag=True, help="Do not ask first.")
 @config_option
-def erase(yes: bool, config_path: Path, **key: str | None) -> None:
+def erase(key: str, yes: bool, config_path: Path) -> None:
     """Erase all that the history holds of one tag, for good.
 
     That includes the loans made to it. Its entry in the tag list stays.
 
     \b
     Example:
-      sudo rfid-gateway history erase --uid 04:a1:b2:c3
+      sudo rfid-gateway history erase uid=04:a1:b2:c3
     """
-    fields = {name: value for name, value in key.items() if value is not None}
-    if len(fields) != 1:
-        raise click.UsageError("give exactly one of --uid, --decimal and --text.")
+    fields = parse_fields((key,))
     settings = load_settings(config_path)
     if not yes:
-        (tag,) = fields.values()
-        click.confirm(printable(f"Erase the history of {tag}? It cannot be undone."), abort=True)
+        click.confirm(printable(f"Erase the history of {key}? It cannot be undone."), abort=True)
     with open_state(settings, config_path) as route:
         count = _ask(route, "history_erase", fields)["erased"]
     click.echo(f"Records erased: {count}." if count else "The history has no record of this tag.")

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -57,6 +58,10 @@ def open_state(settings: Settings, config_path: Path) -> Iterator[Local | InProc
             yield Local(cleanup.enter_context(client), StopRequests())
             return
         folder = state_dir_of(settings, config_path)
+        # Before root is dropped, since the folder's owner may be unable to read Python's files.
+        import_module("gateway.taglist.store")
+        if settings.history.enabled:
+            import_module("gateway.history.extension")
         try:
             cleanup.enter_context(as_owner_of(folder))
             cleanup.enter_context(locked_folder(folder))

@@ -165,7 +165,8 @@ class History:
 
         keys = await in_thread(from_file) if in_file else []
         if tags.exists:
-            keys += await tags.use(lambda store: store.keys_called(name, MOST_TAGS_OF_A_NAME))
+            with suppress(CommandError):  # The history is still of use while the list is damaged.
+                keys += await tags.use(lambda store: store.keys_called(name, MOST_TAGS_OF_A_NAME))
         return keys[:MOST_TAGS_OF_A_NAME]
 
     async def _read(self, work: Callable[[Databases], T]) -> T:

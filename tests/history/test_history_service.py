@@ -3,8 +3,12 @@
 import csv
 import io
 import json
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -121,7 +125,7 @@ def test_the_command_line_shows_exports_and_erases(rig, stopped):
 
     ran = rig.cli("history", "--since", "03/04/2027", "--csv")
     assert (ran.returncode, ran.stdout, "Error: since: " in ran.stderr) == (2, "", True)
-    assert rig.cli("history", "erase", "--uid", uids[1], "--yes").stdout == "Records erased: 2.\n"
+    assert rig.cli("history", "erase", f"uid={uids[1]}", "--yes").stdout == "Records erased: 2.\n"
     assert records(rig, "--tag", uids[1]) == []
     assert records(rig, "--limit", 1)[0].items() >= {"via": "cli", "erased": 2}.items()
 
@@ -136,3 +140,27 @@ def test_what_was_written_survives_a_kill(rig):
     wait_until(lambda: json.loads(rig.cli("status", "--json").stdout)["history"]["waiting"] == 0)
     rig.process.kill()
     assert records(rig) == [event]
+
+
+def test_list_changes_are_recorded_while_the_service_is_stopped(rig):
+    turn_on(rig)
+    rig.write_config()
+    table = rig.folder / "tags.csv"
+    table.write_text("uid,name\n04A1B2C3,Saw\n04A1B2C4,Drill\n")
+    assert rig.cli("tags", "set", "uid=04A1B2C3", "name=Fob").returncode == 0
+    assert rig.cli("tags", "import", table).returncode == 0
+    added = {("tag_added", name, "cli") for name in ("Fob", "Drill")}
+    found = {(record["event_type"], record["name"], record["via"]) for record in records(rig)}
+    assert found == {*added, ("tag_changed", "Saw", "cli")}
+
+
+def test_under_sudo_the_file_belongs_to_the_folders_owner(rig):
+    turn_on(rig)
+    with tempfile.TemporaryDirectory() as state:
+        if os.geteuid() == 0:
+            shutil.chown(state, "nobody")
+        rig.config["gateway"]["state_dir"] = state
+        rig.write_config()
+        ran = rig.cli("history", cwd=rig.folder)  # With an option, nothing is imported beforehand.
+        assert ran.returncode == 0, ran.stderr
+        assert Path(state, "hall", "history.sqlite3").owner() == Path(state).owner()
