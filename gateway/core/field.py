@@ -17,6 +17,7 @@ from gateway.core.tag_list import TagList
 from gateway.readers.settings import ReaderSettings
 from gateway.station.presence import EventType
 from gateway.station.reports import Movement, Observation
+from gateway.taglist.entry import Entry
 
 log = structlog.get_logger()
 
@@ -29,11 +30,15 @@ class RestingTag(NamedTuple):
     is_refused: bool = False  # its arrival fired no trigger, so its departure fires none
 
 
+Resting = dict[bytes | str, RestingTag]
+Found = tuple[Entry | None, str | None]  # a tag's entry, or why the list cannot be read
+
+
 class Field:
     def __init__(
         self, reader: str, settings: ReaderSettings, bus: Bus, events: EventMaker, tags: TagList
     ) -> None:
-        self.tags: dict[bytes | str, RestingTag] = {}
+        self.tags: Resting = {}
         self.is_current = True  # false once a reload has replaced its reader
         self._reader = reader
         self._settings = settings
@@ -69,16 +74,11 @@ class Field:
         listed = [tag.description for tag in islice(self.tags.values(), MOST_TAGS_LISTED)]
         return {"count": len(self.tags), "tags": listed}
 
-    async def rename(self) -> None:
+    def rename(self, before: Resting, found: list[Found]) -> None:
         """Brings the names of the resting tags up to date, after a change to the file or the list.
 
         A tag keeps its id and stays blocked or not, so that its departure matches its arrival.
         """
-        before = dict(self.tags)
-        sightings = [tag.observation.sighting for tag in before.values()]
-        if not sightings:
-            return
-        found = await in_thread(lambda: [self._list.look_up(each) for each in sightings])
         for (key, tag), (entry, error) in zip(before.items(), found, strict=True):
             if error or self.tags.get(key) is not tag:
                 continue
@@ -128,6 +128,19 @@ class Field:
     def _tell_of_change(self) -> None:
         if self.is_current:
             self._bus.emit(TagsChanged(self._reader))
+
+
+async def rename_all(fields: list[Field], tags: TagList) -> None:
+    """One thread looks up the resting tags of all readers, since each must open the list anew."""
+    before = {field: dict(field.tags) for field in fields if field.tags}
+
+    def look_up(resting: Resting) -> list[Found]:
+        return [tags.look_up(tag.observation.sighting) for tag in resting.values()]
+
+    if before:
+        found = await in_thread(lambda: {field: look_up(before[field]) for field in before})
+        for field, resting in before.items():
+            field.rename(resting, found[field])
 
 
 async def _awaited(decision: Awaitable[None]) -> None:

@@ -26,6 +26,7 @@ from gateway.core.events import (
     ReaderRemoved,
     TagsChanged,
 )
+from gateway.core.field import rename_all
 from gateway.core.reader import Reader, Shared, WrapPort
 from gateway.core.results import without_unknown
 from gateway.core.settings import HubSettings
@@ -84,6 +85,7 @@ class Hub:
         self._beat_timer = Timer(self._beat)
         self._rename_timer = Timer(lambda: spawn(self._rename_resting_tags()))
         self._renaming = asyncio.Lock()
+        self._names_are_old = False
 
     async def load(self) -> None:
         """Reads what the extensions need to know before they start."""
@@ -139,9 +141,12 @@ class Hub:
         self._rename_timer.start(0)
 
     async def _rename_resting_tags(self) -> None:
+        """The changes that come during one pass share the next, so that passes never pile up."""
+        self._names_are_old = True
         async with self._renaming:
-            for reader in list(self.readers.values()):
-                await reader.field.rename()
+            if self._names_are_old:
+                self._names_are_old = False
+                await rename_all([reader.field for reader in self.readers.values()], self.tag_list)
 
     def _add_reader(self, name: str, settings: ReaderSettings) -> None:
         paused = name in self.readers and self.readers[name].view.paused

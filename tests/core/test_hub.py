@@ -1,12 +1,14 @@
 """The hub without any extension, and its rules about time."""
 
+import asyncio
+import threading
 from datetime import datetime
 
 import pytest
 
 from gateway.basics.clock import Standstills
 from gateway.basics.errors import CommandError
-from gateway.core.events import TagEvent
+from gateway.core.events import ListReloaded, TagEvent
 from gateway.core.idempotency import Idempotency
 from gateway.sim.tags import make_tag
 from tests.support.clock import ManualClock
@@ -83,3 +85,27 @@ def test_a_standstill_shows_before_and_after_the_loop_has_run_again():
     standstills.beat()
     clock.advance(1)
     assert [standstills.length_since(began + s) for s in (0, 50, 56)] == [45, 5, 0]
+
+
+def test_many_changes_to_the_list_share_one_look_at_the_resting_tags(hub_bench, monkeypatch):
+    bench, looks, disk_answers = hub_bench, [], threading.Event()
+    for name in ("door", "gate", "desk"):
+        bench.add("puk", name).field.add(make_tag("icode-slix"))
+    bench.start()
+
+    def slow_look_up(_sighting):
+        looks.append(threading.current_thread())
+        disk_answers.wait()
+        return None, None
+
+    async def change_often_and_reload():
+        for _ in range(20):
+            bench.hub.bus.emit(ListReloaded())
+            await asyncio.sleep(0.003)
+        disk_answers.set()
+        await bench.hub.reconfigure(bench.settings.hub)
+
+    monkeypatch.setattr(bench.hub.tag_list, "look_up", slow_look_up)
+    bench.run(change_often_and_reload())
+    # One pass was under way when the rest came. Each takes one thread for all three readers.
+    assert (len(looks), len(set(looks))) == (6, 2)
