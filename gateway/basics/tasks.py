@@ -4,7 +4,8 @@ import asyncio
 import threading
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import suppress
-from time import perf_counter
+from contextvars import Context
+from time import thread_time
 from typing import Any, TypeVar
 
 import structlog
@@ -13,7 +14,9 @@ log = structlog.get_logger()
 
 T = TypeVar("T")
 
-SLICE_S = 0.002  # how long one piece of work may keep the loop
+# How much processor time one piece of work may take on the loop. By the wall clock, a busy machine
+# would end each slice after one step, and acknowledgements would fall behind the events.
+SLICE_S = 0.002
 
 _running: set[asyncio.Task[Any]] = set()  # the loop itself keeps only weak references to tasks
 
@@ -41,7 +44,8 @@ def in_thread(work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
 def post(loop: asyncio.AbstractEventLoop, callback: Callable[..., object], *values: object) -> None:
     """Has the loop call this, from any thread or a signal handler. A closed loop ignores it."""
     with suppress(RuntimeError):
-        loop.call_soon_threadsafe(callback, *values)
+        # The caller's context would put its reader's name on all that the callback goes on to log.
+        loop.call_soon_threadsafe(callback, *values, context=Context())
 
 
 def spawn(coroutine: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
@@ -60,12 +64,12 @@ def _on_done(task: asyncio.Task[Any]) -> None:
 
 async def in_slices(items: Iterable[T]) -> AsyncIterator[T]:
     """Yields each item, and lets the loop do its other work every few milliseconds."""
-    slice_ends = perf_counter() + SLICE_S
+    slice_ends = thread_time() + SLICE_S
     for item in items:
         yield item
-        if perf_counter() >= slice_ends:
+        if thread_time() >= slice_ends:
             await asyncio.sleep(0)
-            slice_ends = perf_counter() + SLICE_S
+            slice_ends = thread_time() + SLICE_S
 
 
 class Timer:

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from math import inf
-from time import perf_counter
+from time import thread_time
 
 import structlog
 
@@ -101,7 +101,7 @@ class Connection:
 
     def _read_all(self) -> bool:
         """Reads for one slice of time. True if more is waiting, perhaps an acknowledgement."""
-        session, slice_ends = self.session, perf_counter() + SLICE_S
+        session, slice_ends = self.session, thread_time() + SLICE_S
         while True:
             try:
                 session.pump()
@@ -109,7 +109,7 @@ class Connection:
                 self._take_news()
             if not session.is_readable():
                 return False
-            if perf_counter() >= slice_ends:
+            if thread_time() >= slice_ends:
                 return True
 
     def _take_news(self) -> None:

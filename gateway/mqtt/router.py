@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
+from time import thread_time
 from typing import NamedTuple
 
 from gateway.basics.errors import Code, CommandError
@@ -59,9 +59,9 @@ class Router:
         self._waiting_bytes += len(message.payload) + OVERHEAD_BYTES
 
     def _work(self) -> None:
-        slice_ends = perf_counter() + SLICE_S
+        slice_ends = thread_time() + SLICE_S
         try:
-            while self._waiting and perf_counter() < slice_ends:
+            while self._waiting and thread_time() < slice_ends:
                 target = next(iter(self._waiting))
                 requests = self._waiting.pop(target)
                 request = requests.popleft()
