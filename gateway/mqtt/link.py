@@ -139,6 +139,10 @@ class Link:
             self._delivery.add_retained(topic, payload, bulk)
             self._plan()
 
+    def holds(self, topic: str, payload: str) -> bool:
+        """Whether this is that retained topic's latest payload."""
+        return self._delivery.holds(topic, payload)
+
     def retain_soon(self, topic: str, render: Callable[[], str]) -> None:
         """For state that can change with every event: only its latest value is rendered."""
         if not self._soon:

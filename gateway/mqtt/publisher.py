@@ -84,7 +84,10 @@ class Publisher:
 
     def _on_reader(self, event: ReaderChanged) -> None:
         link, topics, reader = self._link, self._topics, self._hub.readers[event.reader]
-        link.publish_state_now()  # whoever sees `online` finds the other topics current
+        # Whoever sees `online` finds the other topics current. A relay or a counter changes far
+        # more often, and hurrying every reader's state each time would crowd out the events.
+        if not link.holds(topics.of(reader.name, "status"), reader.status()):
+            link.publish_state_now()
         link.retain(topics.of(reader.name, "info"), to_json(reader.info()))
         link.retain(topics.of(reader.name, "state"), to_json(reader.state()))
         link.retain(topics.of(reader.name, "status"), reader.status())
