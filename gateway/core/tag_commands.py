@@ -65,7 +65,7 @@ class TagCommands:
             if old is None:
                 raise self._not_found(key)
 
-        if not await self._list.has_file():
+        if not self._list.has_file:
             raise self._not_found(key)
         await self._list.change(key, remove, call.sender.via)
         return None
@@ -93,7 +93,7 @@ class TagCommands:
                 return read(database)
 
         try:
-            if await self._list.has_file():
+            if self._list.has_file:
                 page = await self._list.use(lambda store: read(store.database))
             else:
                 page = await in_thread(read_without_file)

@@ -57,11 +57,13 @@ class TagImport:
         from gateway.taglist.import_changes import ChangeFile
 
         path, changes = self._list.path, None
+        if self._list.has_file or not request.dry_run:
+            # This waits for earlier changes, creates the file, and has readers look in it.
+            await self._list.use(lambda _: None)
         if not request.dry_run:
-            await self._list.use(lambda _: None)  # creates the file, and has readers look in it
             changes = await in_thread(ChangeFile, path.parent) if path else None
         job = {
-            "path": str(path) if await self._list.has_file() else None,
+            "path": str(path) if self._list.exists else None,
             "dry_run": request.dry_run,
             "replace": request.replace,
             "file_names": list((await in_thread(self._events.names.by_meaning)).items()),

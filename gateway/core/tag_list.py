@@ -39,6 +39,7 @@ class TagList:
         self._of_thread = threading.local()
         self._store: Store | None = None  # for commands, which use it in turn
         self._turn = asyncio.Lock()
+        self._was_used = False
 
     def look_up(self, sighting: Sighting) -> tuple[Entry | None, str | None]:
         """The tag's entry, or why the list cannot be read. It blocks, so it is not for the loop."""
@@ -63,13 +64,17 @@ class TagList:
             )
         self.trouble = cause
 
-    async def has_file(self) -> bool:
-        """As `exists`, once all that was asked before has been done."""
-        async with self._turn:
-            return self.exists
+    @property
+    def has_file(self) -> bool:
+        """As `exists`, but true as soon as a `use` that will create the file has been asked for.
+
+        It does not wait for that, since a later command would then overtake its caller.
+        """
+        return self.exists or self._was_used
 
     async def use(self, work: Callable[["Store"], T]) -> T:
         """Runs `work` in a thread, after all that was asked before. Creates the file if need be."""
+        self._was_used = True
         async with self._turn:
             outcome, cause = await in_thread(lambda: self._use(work))
         self.note_trouble(cause)

@@ -8,6 +8,7 @@ import pytest
 
 from gateway.basics.clock import Standstills
 from gateway.basics.errors import CommandError
+from gateway.core.calls import Call, Sender
 from gateway.core.events import ListReloaded, TagEvent
 from gateway.core.idempotency import Idempotency
 from gateway.sim.tags import make_tag
@@ -109,3 +110,20 @@ def test_many_changes_to_the_list_share_one_look_at_the_resting_tags(hub_bench, 
     bench.run(change_often_and_reload())
     # One pass was under way when the rest came. Each takes one thread for all three readers.
     assert (len(looks), len(set(looks))) == (6, 2)
+
+
+def test_changes_to_the_list_are_made_in_the_order_in_which_they_came(hub_bench):
+    bench, results = hub_bench, []
+    bench.start()
+
+    async def send_at_once():
+        for name in ("tag_set", "tag_remove", "tag_set", "tag_list", "tag_remove", "tag_set"):
+            fields, now = {} if name == "tag_list" else {"text": "x"}, bench.clock.now()
+            bench.hub.commands.submit(
+                Call("gateway", name, fields, Sender("cli"), results.append, now)
+            )
+
+    bench.run(send_at_once())
+    bench.wait(lambda: len(results) == 6)
+    assert [code_of(result) for result in results] == ["ok"] * 6
+    assert results[3]["total"] == bench.command("gateway", "tag_list")["total"] == 1
