@@ -107,6 +107,8 @@ class Outbox:
         elif self.trouble and not cause:
             log.info(f"the outbox {self._path} works again")
         self.trouble = cause
+        if trouble:  # the timer may have found nothing to do while the write went on
+            self._timer.start(LOOK_EVERY_S)
         if trouble and trouble.is_emptied:
             self._to_delete.clear()
             self._unsave(list(self._saved))
