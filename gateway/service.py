@@ -145,16 +145,9 @@ class Service:
     async def _run(self) -> bool:
         settings = self._settings
         self._hub = hub = Hub(settings.hub, settings.state_dir, self._clock, self._wrap_port)
-        await hub.load()
-        self._mqtt = Mqtt(hub, settings.mqtt, settings.state_dir)
-        hub.commands.add(GatewayCommand("reload", Request, None, self._reload_command))
-        log.info(f"rfid-gateway {__version__} publishes under {self._mqtt.topics.root}")
-        if not hub.readers:
-            log.warning("the configuration has no readers")
         try:
-            async with self._changing:
-                await self._update_extensions(hub)
-                hub.start()
+            async with self._changing:  # before the first await, so that an early SIGHUP waits
+                await self._start(hub)
             self._supervisor.ready()
             while self._report_health(hub):
                 with suppress(TimeoutError):
@@ -163,6 +156,16 @@ class Service:
             return False
         finally:
             await self._shut_down(hub)
+
+    async def _start(self, hub: Hub) -> None:
+        await hub.load()
+        self._mqtt = Mqtt(hub, self._settings.mqtt, self._settings.state_dir)
+        hub.commands.add(GatewayCommand("reload", Request, None, self._reload_command))
+        log.info(f"rfid-gateway {__version__} publishes under {self._mqtt.topics.root}")
+        if not hub.readers:
+            log.warning("the configuration has no readers")
+        await self._update_extensions(hub)
+        hub.start()
 
     async def _update_extensions(self, hub: Hub) -> None:
         """Starts, reconfigures or stops each, to suit the settings in force."""

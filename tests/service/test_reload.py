@@ -1,9 +1,14 @@
 """A changed file takes effect while the service runs."""
 
+import asyncio
 import json
 import signal
 
-from tests.support.broker import Mosquitto
+from gateway.config import loading
+from gateway.core.events import ReaderChanged
+from gateway.core.hub import Hub
+from gateway.service import Service
+from tests.support.broker import Mosquitto, free_port
 from tests.support.observer import Observer
 from tests.support.rig import code_of, uid_of
 from tests.support.waiting import wait_until
@@ -117,3 +122,25 @@ def test_home_assistant_is_switched_off_and_on_again(rig):
         rig.reload()
         wait_until(lambda: json.loads(rig.mqtt.latest(topic).text or "null") == expected)  # noqa: B023
     assert statuses_since_online(reader) == ["online"]
+
+
+def test_a_reload_that_comes_during_the_start_waits_for_it(tmp_path, monkeypatch):
+    path, loaded, names = tmp_path / "gateway.toml", Hub.load, []
+    path.write_text(f'[gateway]\nid = "hall"\nstate_dir = "state"\n[mqtt]\nport = {free_port()}\n')
+    service = Service(loading.load(path), path)
+    with path.open("a") as file:
+        file.write(f'[readers.new]\ndriver = "line"\nport = "{tmp_path}/missing"\n')
+
+    async def load_slowly(hub):
+        hub.bus.subscribe(None, ReaderChanged, lambda event: names.append(event.reader))
+        service.reload()
+        for _ in range(100):  # long enough for a reload that does not wait
+            await asyncio.sleep(0.002)
+        await loaded(hub)
+        hub.bus.subscribe(None, ReaderChanged, lambda _: service.stop())
+
+    monkeypatch.setattr(Hub, "load", load_slowly)
+    monkeypatch.setattr("gateway.service.set_up_logging", lambda _: None)
+    monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
+    assert service.run()
+    assert names[0] == "new"
