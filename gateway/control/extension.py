@@ -9,7 +9,6 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
 
 import structlog
 
@@ -66,34 +65,19 @@ class Control:
             client.close()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        client = _Client(self._hub, writer)
+        client = _Client(self._hub, self._state_dir, writer)
         try:
             if len(self._clients) < MOST_CLIENTS and _user_of(writer) in (0, os.geteuid()):
                 self._clients.add(client)
                 client.send(self._greeting)
                 while line := await reader.readline():
-                    message = json.loads(line)
-                    client.take(message, await self._attachment(message, reader))
+                    await client.take(json.loads(line), reader)
                     await asyncio.sleep(0)  # so that a flood holds up nothing else
-        except (
-            OSError,
-            EOFError,
-            CommandError,
-            ValueError,
-            KeyError,
-            TypeError,
-            RecursionError,
-        ) as error:
+        except (OSError, EOFError, ValueError, KeyError, TypeError, RecursionError) as error:
             log.debug(f"a client of the socket is cut off: {type(error).__name__}")
         finally:
             self._clients.discard(client)
             client.close()
-
-    async def _attachment(self, message: object, reader: asyncio.StreamReader) -> BinaryIO | None:
-        match message:
-            case {"attachment": int(size)}:
-                return await spool(_pieces(reader, size), self._state_dir)
-        return None
 
 
 async def _pieces(reader: asyncio.StreamReader, size: int) -> AsyncIterator[bytes]:
@@ -104,13 +88,14 @@ async def _pieces(reader: asyncio.StreamReader, size: int) -> AsyncIterator[byte
 
 
 class _Client:
-    def __init__(self, hub: Hub, writer: asyncio.StreamWriter) -> None:
+    def __init__(self, hub: Hub, state_dir: Path, writer: asyncio.StreamWriter) -> None:
         self._hub = hub
+        self._state_dir = state_dir
         self._writer = writer
         self._calls: dict[int, Call] = {}
         self._feed: Feed | None = None
 
-    def take(self, message: object, attachment: BinaryIO | None) -> None:
+    async def take(self, message: object, stream: asyncio.StreamReader) -> None:
         match message:
             case {
                 "ticket": int(ticket),
@@ -118,17 +103,12 @@ class _Client:
                 "command": str(name),
                 "fields": dict(fields),
                 "sent_at": float(sent_at),
+                **rest,
             } if ticket not in self._calls:
                 # Both processes read one monotonic clock, so the request's age is known exactly.
-                # An attachment takes its time to come, and its last byte is what counts.
-                now = self._hub.clock.now()
-                sent_after, reply = (
-                    now if attachment else min(sent_at, now),
-                    partial(self._reply, ticket),
-                )
-                self._submit(
-                    ticket, Call(target, name, fields, OWNER, reply, sent_after, attachment)
-                )
+                sent_after = min(sent_at, self._hub.clock.now())
+                call = Call(target, name, fields, OWNER, partial(self._reply, ticket), sent_after)
+                await self._submit(ticket, call, rest.get("attachment"), stream)
             case {"withdraw": int(ticket)}:
                 if ticket in self._calls:
                     self._calls[ticket].withdraw()
@@ -156,14 +136,29 @@ class _Client:
         del self._calls[ticket]
         self.send({"ticket": ticket, "result": result})
 
-    def _submit(self, ticket: int, call: Call) -> None:
+    async def _submit(
+        self, ticket: int, call: Call, file_size: object, stream: asyncio.StreamReader
+    ) -> None:
         self._calls[ticket] = call
         try:
+            if isinstance(file_size, int):
+                await self._attach(call, _pieces(stream, file_size))
             check_size(len(to_json(call.fields)))
         except CommandError as error:
             self._hub.commands.refuse(call, error)
         else:
             self._hub.commands.submit(call)
+
+    async def _attach(self, call: Call, pieces: AsyncIterator[bytes]) -> None:
+        hub, began = self._hub, self._hub.clock.now()
+        try:
+            call.attachment = await spool(pieces, self._state_dir)
+        except CommandError:
+            async for _ in pieces:  # the client reads its result only once it has sent them all
+                pass
+            raise
+        # A file takes its time to come, and that is no waiting. A standstill meanwhile is.
+        call.sent_after += hub.clock.now() - began - hub.standstills.length_since(began)
 
 
 def _user_of(writer: asyncio.StreamWriter) -> int:

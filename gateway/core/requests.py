@@ -42,6 +42,14 @@ def check_size(size: int) -> None:
 
 async def spool(pieces: AsyncIterator[bytes], folder: Path) -> BinaryIO:
     """Collects a request's attachment in a file without a name, so that it takes no memory."""
+    try:
+        return await _write_to_file(pieces, folder)
+    except OSError as error:
+        message = f"Cannot keep the file in {folder}: {error.strerror}."
+        raise CommandError(Code.STORAGE_ERROR, message) from None
+
+
+async def _write_to_file(pieces: AsyncIterator[bytes], folder: Path) -> BinaryIO:
     from tempfile import TemporaryFile
 
     with ExitStack() as on_failure:

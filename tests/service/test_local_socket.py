@@ -4,10 +4,12 @@ import json
 import os
 import socket
 import stat
+import time
 from contextlib import chdir
 
 import pytest
 
+from gateway.core.requests import LARGEST_ATTACHMENT
 from tests.support.process import run_cli
 from tests.support.rig import code_of, uid_of
 from tests.support.waiting import PATIENCE_S, wait_until
@@ -89,3 +91,20 @@ def test_a_client_that_sends_nonsense_or_never_reads_is_cut_off_and_harms_nothin
             deaf.sendall(json.dumps(request | {"ticket": ticket}).encode() + b"\n")
     reader.present()
     wait_until(lambda: rig.cli("status").returncode == 0)
+
+
+def send_with_file(client, ticket, size, age=0.0):
+    """Imports a file of that size, and returns the result's code."""
+    request = {"ticket": ticket, "target": "gateway", "command": "tag_import", "attachment": size}
+    request |= {"fields": {"dry_run": True}, "sent_at": time.monotonic() - age}
+    client.sendall(json.dumps(request).encode() + b"\n" + b"text\nx\n".ljust(size, b"\n"))
+    with client.makefile() as lines:
+        return next(code_of(m["result"]) for m in map(json.loads, lines) if "result" in m)
+
+
+def test_a_request_with_a_file_can_be_stale_or_too_large_and_gets_its_result(rig):
+    rig.run("line")
+    with connect(rig) as client:
+        assert send_with_file(client, 1, 7, age=45) == "stale"
+        assert send_with_file(client, 2, LARGEST_ATTACHMENT + 2**20) == "too_large"
+        assert send_with_file(client, 3, 7) == "ok"

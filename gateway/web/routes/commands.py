@@ -6,7 +6,7 @@ from urllib.parse import unquote_to_bytes
 
 from fastapi import APIRouter, Request, Response
 
-from gateway.basics.errors import Code, CommandError
+from gateway.basics.errors import CommandError
 from gateway.core.requests import parse_request, spool
 from gateway.core.results import Result, build_result
 from gateway.web.errors import status_of
@@ -33,21 +33,12 @@ async def upload(request: Request, target: str, name: str) -> Response:
     fields: dict[str, object] = {}
     try:
         fields = parse_request(unquote_to_bytes(request.headers.get("x-fields", "")))
-        file = await _spooled(request)
+        file = await spool(body_pieces(request), site_of(request).handover.state_dir)
         # A file takes its time to come, and that is no waiting. A standstill meanwhile is.
         taken_s = bridge.clock.now() - began - bridge.stood_still_since(began)
         return await _run(request, target, name, fields, request.state.sent_after + taken_s, file)
     except CommandError as error:
         return _respond(build_result(name, fields.get("id"), error=error))
-
-
-async def _spooled(request: Request) -> BinaryIO:
-    folder = site_of(request).handover.state_dir
-    try:
-        return await spool(body_pieces(request), folder)
-    except OSError as error:
-        message = f"Cannot keep the file in {folder}: {error.strerror}."
-        raise CommandError(Code.STORAGE_ERROR, message) from None
 
 
 async def _run(
