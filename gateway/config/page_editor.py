@@ -13,13 +13,13 @@ import stat
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_args
 
 from gateway.basics.errors import Code, CommandError, ConfigError
 from gateway.basics.logs import LogSettings
 from gateway.basics.text import printable, slug
 from gateway.basics.values import MASK, Fields
 from gateway.config import editing, loading, sources
+from gateway.config.forms import driver_forms, form_of, locked_keys, secret_keys
 from gateway.config.patching import patched_tables
 from gateway.config.settings import GatewaySettings
 from gateway.config.sources import Table
@@ -34,7 +34,6 @@ from gateway.mqtt.settings import MqttSettings
 from gateway.readers import DRIVERS, load_driver
 from gateway.readers.settings import ReaderSettings
 from gateway.web.errors import Refusal, problems_refusal
-from gateway.web.schemas import is_secret, schema_of
 
 _SINGLE: dict[str, type[Fields]] = {
     "gateway": GatewaySettings,
@@ -67,8 +66,8 @@ class PageEditor:
         for place, table, model in _tables_in(tables):
             parent = shown if len(place) == 1 else shown.setdefault(place[0], {})
             parent[place[-1]] = _masked(table, model)
-        schemas = {name: _form(model) for name, model in (_SINGLE | _NAMED).items()}
-        schemas["readers"] = {name: _form(load_driver(name).Settings) for name in DRIVERS}
+        schemas = {name: form_of(model) for name, model in (_SINGLE | _NAMED).items()}
+        schemas["readers"] = driver_forms()
         overridden = _tables_in(sources.read_environment())
         found = {
             "revision": revision,
@@ -89,7 +88,7 @@ class PageEditor:
             new = patched_tables(old, patch)
             mqtt = loading.from_tables(new, self._path.parent, sources.read_environment()).mqtt
             self._check_password(old, patch, mqtt)
-            if any(_secrets(model) & table.keys() for _, table, model in _tables_in(new)):
+            if any(secret_keys(model) & table.keys() for _, table, model in _tables_in(new)):
                 self._hide_from_others()
             editing.change(self._path, old, patch, self._rescue)
         except ConfigError as error:
@@ -183,29 +182,9 @@ def _model_of(section: str, table: Table) -> type[Fields]:
     return load_driver(driver).Settings if is_reader else _NAMED[section]
 
 
-def _locked(model: type[Fields]) -> set[str]:
-    keys = {key for key, field in model.model_fields.items() if _has_path(field.annotation)}
-    return keys | {"id"} if model is GatewaySettings else keys
-
-
-def _has_path(annotation: Any) -> bool:
-    return annotation is Path or any(map(_has_path, get_args(annotation)))
-
-
-def _form(model: type[Fields]) -> dict[str, Any]:
-    schema, locked = schema_of(model), _locked(model)
-    return schema | {
-        "properties": {k: v for k, v in schema["properties"].items() if k not in locked}
-    }
-
-
-def _secrets(model: type[Fields]) -> set[str]:
-    return {key for key, schema in schema_of(model)["properties"].items() if is_secret(schema)}
-
-
 def _masked(table: Table, model: type[Fields]) -> Table:
     """A key that the model lacks is masked too, since it may be a misspelt secret."""
-    plain, locked = model.model_fields.keys() - _secrets(model), _locked(model)
+    plain, locked = model.model_fields.keys() - secret_keys(model), locked_keys(model)
     return {k: _as_json(v) if k in plain else MASK for k, v in table.items() if k not in locked}
 
 
@@ -240,14 +219,14 @@ def _checked_patch(old: Table, changes: Table) -> Table:
 def _forbidden(
     old: Table, asked: Table, new: Table, model: type[Fields]
 ) -> Iterator[tuple[str, str]]:
-    yield from ((key, _BY_HAND) for key in _locked(model) if old.get(key) != new.get(key))
+    yield from ((key, _BY_HAND) for key in locked_keys(model) if old.get(key) != new.get(key))
     masks = {key for key, value in asked.items() if _is_mask(value)}
     yield from ((key, _TYPE_AGAIN) for key in masks - old.keys())
     if issubclass(model, ReaderSettings) and old.get("port") != new.get("port"):
         if is_other_file(str(new.get("port", "")).strip()):
             yield "port", "must be a device, and this is another kind of file."
         kept = new.keys() - (asked.keys() - masks)
-        yield from ((key, _TYPE_AGAIN) for key in _secrets(model) & kept)
+        yield from ((key, _TYPE_AGAIN) for key in secret_keys(model) & kept)
 
 
 def _is_mask(value: object) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 MOST_CONNECTIONS = 96
 BACKLOG = 64
 UNRESPONSIVE_MS = 30_000  # a client that takes no data for this long is cut off by the kernel
+SEND_BUFFER = 128 * 1024  # otherwise the kernel holds megabytes of old events for a stuck client
 
 Peer = tuple[str, int]
 
@@ -27,6 +28,7 @@ class Listener(socket.socket):
         try:
             self.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             self.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNRESPONSIVE_MS)
+            self.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER)
             self.bind(address)
             self.listen(BACKLOG)
         except OSError:

@@ -1,5 +1,6 @@
 """Who a request comes from: a browser with a session, a script with the token, or a stranger."""
 
+import asyncio
 import hmac
 import secrets
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from gateway.web.throttle import Client, LoginThrottle
 log = structlog.get_logger()
 
 KNOWN_FOR_S = 365 * 24 * 3600
+REFUSAL_PAUSE_S = 0.2  # so that a program which guesses in a loop does not keep a core busy
 NO_PASSWORD = "No password is set. On the gateway's machine, run: sudo rfid-gateway password"
 
 
@@ -83,7 +85,12 @@ class Logins:
         if not (stored := self._password.read()):
             raise Refusal(401, "unauthorized", NO_PASSWORD, password_set=False)
         client = self._client_of(request, stored)
-        if not await self._throttle.attempt(client, partial(stored.matches, password)):
+        try:
+            is_right = await self._throttle.attempt(client, partial(stored.matches, password))
+        except Refusal:
+            await asyncio.sleep(REFUSAL_PAUSE_S)
+            raise
+        if not is_right:
             log.warning(f"web: a wrong password from {_address_of(request)}")
             raise Refusal(status, "wrong_password", "The password is wrong.")
         return stored

@@ -5,6 +5,7 @@ import json
 import zipfile
 from urllib.parse import quote
 
+from tests.support.rig import uid_of
 from tests.support.waiting import wait_until
 from tests.support.web import PASSWORD
 
@@ -53,3 +54,12 @@ def test_a_backup_needs_the_password_again_and_holds_no_session(web):
         names = {name.rpartition("/")[2] for name in archive.namelist()}
     assert {"config.toml", "web_password.json"} <= names
     assert "web_sessions.json" not in names
+
+
+def test_a_file_reaches_a_readers_command(web):
+    reader = web.rig.add("puk")
+    web.start()
+    uid = uid_of(reader.present())
+    dump = json.dumps(web.script.command("door", "dump").json["dump"]).encode()
+    web.script.command("door", "write", block=4, data="CAFE0001")
+    assert upload(web.script, "door/upload/restore", dump, uid=uid).json["changed"] == [4]

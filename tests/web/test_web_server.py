@@ -4,14 +4,17 @@ import asyncio
 import socket
 import ssl
 import subprocess
+import threading
 import urllib.request
 from contextlib import closing
 
 import pytest
+from fastapi import APIRouter
 
 from gateway.basics.errors import ConfigError
 from gateway.config import loading
 from gateway.core.feed import Update
+from gateway.service import Service
 from gateway.web import listener, streams
 from gateway.web.relay import Parcel
 from tests.support.broker import free_port, tool
@@ -146,3 +149,20 @@ def test_a_stream_that_falls_behind_gets_late_events_and_then_is_cut_off():
         assert (cuts, [chunk async for chunk in chunks]) == ([True], [])
 
     asyncio.run(scenario())
+
+
+def test_the_demos_routes_need_a_login_and_no_other_gateway_has_them(web):
+    panel = APIRouter()
+    panel.add_api_route("/tags", lambda: {"status": "ok"})
+    service = Service(loading.load(web.rig.write_config()))
+    service.demo_routes = lambda: panel
+    (thread := threading.Thread(target=service.run)).start()
+    try:
+        web.wait_until_up()
+        assert web.script.get("/api/session").json["demo"]
+        assert [c.get("/api/demo/tags").status for c in (web.script, web.stranger())] == [200, 401]
+    finally:
+        service.stop()
+        thread.join()
+    web.start()
+    assert web.script.get("/api/demo/tags").status == 404
