@@ -1,9 +1,15 @@
 FROM python:3.13-slim AS build
 WORKDIR /source
+# cffi has no wheel for 32-bit ARM. The compiler stays behind in this stage.
+# hadolint ignore=DL3008
+RUN if [ "$(getconf LONG_BIT)" = 32 ]; then \
+        apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev libffi-dev \
+        && rm -rf /var/lib/apt/lists/*; \
+    fi
 COPY pyproject.toml README.md ./
 COPY gateway gateway
 RUN python -m venv /opt/rfid-gateway \
-    && /opt/rfid-gateway/bin/pip install --no-cache-dir --prefer-binary '.[web]' \
+    && /opt/rfid-gateway/bin/pip install --no-cache-dir --prefer-binary '.[secure,web]' \
     && mkdir -p /empty/state
 
 FROM python:3.13-slim

@@ -97,6 +97,8 @@ def test_the_service_is_exposed_by_2_0_at_most():
 def test_the_dependencies_have_wheels_for_a_raspberry_pi(tmp_path, machine, python):
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
     wanted = project["dependencies"] + project["optional-dependencies"]["web"]
+    # cryptography needs cffi, which has no wheel for ARMv7. The installer compiles it there.
+    wanted += project["optional-dependencies"]["secure"] if machine == "aarch64" else []
     platforms = [f"--platform={tag}_{machine}" for tag in ("manylinux2014", "manylinux_2_31")]
     options = ["--dry-run", "--quiet", "--report=-", "--only-binary=:all:", f"--target={tmp_path}"]
     command = [sys.executable, "-m", "pip", "install", *options, *platforms]

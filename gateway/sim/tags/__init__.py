@@ -22,6 +22,8 @@ _MODULES = [
     "tiris",
     "gen2",
     "desfire",
+    "desfire_ev1",
+    "ntag424",
 ]
 
 
