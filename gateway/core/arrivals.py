@@ -31,7 +31,8 @@ class Draft:
 
     @property
     def is_silent(self) -> bool:
-        return self.movement.silent or self.is_refused or "blocked" in self.tag
+        may_be_a_copy = self.movement.observation.authenticated is False
+        return self.movement.silent or self.is_refused or "blocked" in self.tag or may_be_a_copy
 
 
 # It is called at once for each arrival. If it returns something to wait for, that reader's events
@@ -66,7 +67,8 @@ class EventMaker:
     def describe(self, observation: Observation) -> Description:
         sighting, uid, entry = observation.sighting, observation.sighting.uid, observation.entry
         # A swipe too quick for the read gets the id that the tag had last time.
-        ndef_id = self.tag_ids.recall(uid) if uid and observation.reads_ndef else None
+        has_ndef = observation.reads_ndef and observation.authenticated is not False
+        ndef_id = self.tag_ids.recall(uid) if uid and has_ndef else None
         # Without the list, nobody knows whether this tag has been disabled.
         blocked = observation.list_error is not None or (
             entry is not None and entry.is_blocked_at(self._clock.wall(), self.settings.zone)
@@ -80,7 +82,7 @@ class EventMaker:
             "chip": sighting.chip,
             "rssi": sighting.rssi,
             "dsfid": sighting.dsfid,
-            "ndef": observation.records or None,
+            "ndef": (has_ndef and observation.records) or None,
             "decimal": sighting.decimal,
             "raw": sighting.raw,
             "random_uid": sighting.random_uid or None,
@@ -93,14 +95,19 @@ class EventMaker:
     def naming(self, observation: Observation) -> Description:
         """The fields that can change while a tag rests. None stands for one that it lacks."""
         entry = observation.entry
+        if observation.authenticated is False:
+            return {"name": None, "groups": None, "attributes": None, "authenticated": False}
         return {
             "name": (entry and entry.name) or self.names.name_of(observation.sighting),
             "groups": entry and list(entry.groups),
             "attributes": entry and dict(entry.attributes),
+            "authenticated": observation.authenticated,
         }
 
     def sensor_key_of(self, observation: Observation) -> str | None:
         """The key of this tag's presence sensor, if it has one."""
+        if observation.authenticated is False:
+            return None
         entry, in_file = observation.entry, self.names.key_of(observation.sighting)
         return in_file if in_file or not (entry and entry.track) else entry.sensor_key
 

@@ -74,6 +74,11 @@ class Field:
         listed = [tag.description for tag in islice(self.tags.values(), MOST_TAGS_LISTED)]
         return {"count": len(self.tags), "tags": listed}
 
+    def note_proof(self, uid: bytes) -> None:
+        """Its entry becomes secure next, and `rename` then lets this tag keep it."""
+        if tag := self.tags.get(uid):
+            self.tags[uid] = tag._replace(observation=replace(tag.observation, authenticated=True))
+
     def rename(self, before: Resting, found: list[Found]) -> None:
         """Brings the names of the resting tags up to date, after a change to the file or the list.
 
@@ -82,8 +87,10 @@ class Field:
         for (key, tag), (entry, error) in zip(before.items(), found, strict=True):
             if error or self.tags.get(key) is not tag:
                 continue
-            observation = replace(tag.observation, entry=entry)
+            observation = tag.observation.listed_as(entry)
             description = without_unknown(tag.description | self._events.naming(observation))
+            if observation.authenticated is False:  # it loses its NDEF id as well
+                description = self._events.describe(observation)
             self.tags[key] = tag._replace(observation=observation, description=description)
         if self.tags != before:
             self._tell_of_change()

@@ -36,6 +36,7 @@ from gateway.core.tag_import import TagImport
 from gateway.core.tag_list import TagList
 from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Outcome, Request
+from gateway.tags.secure.keyring import Keyring
 
 log = structlog.get_logger()
 
@@ -60,7 +61,13 @@ class Hub:
         self.events = EventMaker(settings, tag_ids, clock)
         self.tag_list = TagList(state_dir, self.bus)
         self._shared = Shared(
-            self.bus, self.events, self.tag_list, clock, self.standstills, wrap_port
+            self.bus,
+            self.events,
+            self.tag_list,
+            Keyring(state_dir),
+            clock,
+            self.standstills,
+            wrap_port,
         )
         self.readers = {
             name: Reader(name, reader, self._shared) for name, reader in settings.readers.items()

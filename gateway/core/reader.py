@@ -18,10 +18,11 @@ from gateway.readers.settings import ReaderSettings
 from gateway.station.command import Outcome
 from gateway.station.commands.table import offered
 from gateway.station.queue import Job, JobDone
-from gateway.station.reports import Movement, NdefId, Observation, ReaderView, Report
+from gateway.station.reports import Movement, NdefId, Observation, Proof, ReaderView, Report
 from gateway.station.station import Station
 from gateway.taglist.entry import Entry
 from gateway.tags.model import Sighting
+from gateway.tags.secure.keyring import Keyring
 
 Finish = Callable[[Outcome, CommandError | None], None]
 WrapPort = Callable[[str, Port], Port]
@@ -34,6 +35,7 @@ class Shared:
     bus: Bus
     events: EventMaker
     tag_list: TagList
+    keyring: Keyring
     clock: Clock
     standstills: Standstills
     wrap_port: WrapPort
@@ -47,6 +49,7 @@ class Reader:
     ) -> None:
         self.name = name
         self.settings = settings
+        self.keyring = shared.keyring
         self.view = ReaderView(paused=paused)
         self.field = Field(name, settings, shared.bus, shared.events, shared.tag_list)
         self.station = Station(
@@ -67,6 +70,9 @@ class Reader:
 
     def has_ndef_id(self, uid: bytes) -> bool:
         return self._shared.events.tag_ids.recall(uid) is not None
+
+    def has_secure_entries(self) -> bool:
+        return self._shared.tag_list.has_secure_entries()
 
     def look_up(self, sighting: Sighting) -> tuple[Entry | None, str | None]:
         return self._shared.tag_list.look_up(sighting)
@@ -121,6 +127,8 @@ class Reader:
                 self.field.move(report)
             case NdefId(uid, tag_id):
                 self._shared.events.tag_ids.remember(uid, tag_id)
+            case Proof(uid):
+                self.field.note_proof(uid)
             case JobDone(job, outcome, error):
                 self._jobs.pop(job)(self._described(outcome), error)
             case ReaderView() if self.field.is_current:

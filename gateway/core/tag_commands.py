@@ -1,6 +1,7 @@
 """The commands that show and change the tag list."""
 
 from contextlib import closing
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -50,6 +51,7 @@ class TagCommands:
             GatewayCommand("tag_list", ListTags, Right.TAGS, self._page),
         )
         commands.follow_ups["enrol"] = self._enrol
+        commands.follow_ups["unenrol"] = self._unenrol
 
     async def _set(self, call: Call, request: TagSet) -> Outcome:
         key = request.tag_key
@@ -111,10 +113,19 @@ class TagCommands:
         def add(old: Entry | None) -> Entry:
             if old and request.uid is None:
                 raise CommandError(Code.BUSY, "Another request has listed this tag just now.")
-            return _applied(request, old or Entry(key))
+            entry = _applied(request, old or Entry(key))
+            return replace(entry, secure=True) if request.secure else entry
 
         entry = await self._list.change(key, add, call.sender.via)
         return found | {"tag": entry and entry.as_fields()}
+
+    async def _unenrol(self, call: Call, _request: Request, outcome: Outcome) -> Outcome:
+        """The whole entry goes, since any copy of the UID could use a plain one."""
+        done = dict(outcome or {})
+        key = done.pop("key")
+        assert isinstance(key, TagKey)
+        await self._list.change(key, lambda _: None, call.sender.via)
+        return done
 
 
 def _applied(fields: EntryFields, entry: Entry) -> Entry:

@@ -43,18 +43,11 @@ class TagList:
 
     def look_up(self, sighting: Sighting) -> tuple[Entry | None, str | None]:
         """The tag's entry, or why the list cannot be read. It blocks, so it is not for the loop."""
-        if not (self.exists and self.path):
-            return None, None
-        from gateway.basics.database import DATABASE_ERRORS, cause_of
-        from gateway.taglist.store import Store
+        return self._read(lambda store: store.find(keys_of(sighting)))
 
-        try:
-            if not hasattr(self._of_thread, "store"):
-                self._of_thread.store = Store(self.path, create=False)
-            return self._of_thread.store.find(keys_of(sighting)), None
-        except DATABASE_ERRORS as error:
-            vars(self._of_thread).clear()  # the next tag opens it anew
-            return None, cause_of(error)
+    def has_secure_entries(self) -> bool:
+        """True also if the list cannot be read. It blocks, so it is not for the loop."""
+        return any(self._read(lambda store: store.has_secure_entries()))
 
     def note_trouble(self, cause: str | None) -> None:
         if cause and cause != self.trouble:
@@ -106,6 +99,20 @@ class TagList:
             if self._store:
                 await in_thread(self._store.close)
             self._store = None
+
+    def _read(self, work: Callable[["Store"], T]) -> tuple[T | None, str | None]:
+        if not (self.exists and self.path):
+            return None, None
+        from gateway.basics.database import DATABASE_ERRORS, cause_of
+        from gateway.taglist.store import Store
+
+        try:
+            if not hasattr(self._of_thread, "store"):
+                self._of_thread.store = Store(self.path, create=False)
+            return work(self._of_thread.store), None
+        except DATABASE_ERRORS as error:
+            vars(self._of_thread).clear()  # the next tag opens it anew
+            return None, cause_of(error)
 
     def _use(self, work: Callable[["Store"], T]) -> tuple[tuple[T] | None, str | None]:
         from gateway.basics.database import DATABASE_ERRORS, cause_of

@@ -123,6 +123,7 @@ class Command:
     operation: str | None = None  # the driver's operation that it rests on, if not its own name
     # Runs once on the reader's thread, before any wait for a tag, and gives `context.loaded`.
     load: Callable[[Any, BinaryIO | None], object] | None = None
+    check_first: Callable[[Any], None] | None = None  # given the context, before it waits for a tag
 
     @property
     def locks(self) -> bool:

@@ -70,7 +70,8 @@ class Job:
         """Whether this command could end up working on that tag."""
         if self.takes_next:
             return self.claimed is not None and self.claimed.key == sighting.key
-        return isinstance(self.request, TagRequest) and self.uid in (None, sighting.uid)
+        works_on_a_tag = isinstance(self.request, TagRequest) or self.command.writes
+        return works_on_a_tag and self.uid in (None, sighting.uid)
 
     def silences(self, sighting: Sighting, alone: bool) -> bool:
         if self.takes_next:

@@ -1,7 +1,7 @@
 """What a reader's thread posts to the loop. Nothing here changes once it has been posted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from gateway.readers.driver import Identity
@@ -9,6 +9,7 @@ from gateway.station.presence import EventType
 from gateway.station.queue import JobDone
 from gateway.taglist.entry import Entry
 from gateway.tags.model import Sighting
+from gateway.tags.secure.keyring import Keyring
 
 Records = list[dict[str, str]]
 
@@ -27,6 +28,13 @@ class Observation:
     # Whether it proved its key; None for a tag that is not enrolled as secure. If False, `entry`
     # is None, since this may be a copy of the listed tag's UID.
     authenticated: bool | None = None
+
+    def listed_as(self, entry: Entry | None) -> "Observation":
+        """With what the list says of its UID. A secure entry goes only to a proven tag."""
+        is_secure = entry is not None and entry.secure
+        if self.authenticated is False or (is_secure and not self.authenticated):
+            return replace(self, entry=None, authenticated=False)
+        return replace(self, entry=entry, authenticated=is_secure or None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +55,13 @@ class NdefId:
 
     uid: bytes
     tag_id: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Proof:
+    """A tag that rests in the field has just been given its keys, and has proven them."""
+
+    uid: bytes
 
 
 @dataclass(frozen=True)
@@ -76,16 +91,20 @@ class ReaderView:
         return NOT_CONNECTED_YET if self.starting else self.fault
 
 
-Report = Movement | NdefId | ReaderView | JobDone
+Report = Movement | NdefId | Proof | ReaderView | JobDone
 
 
 class Owner(Protocol):
     """A station's only way to the rest of the gateway. Its thread calls these."""
 
+    keyring: Keyring
+
     def post(self, report: Report) -> None:
         """Never blocks. Reports are handled in the order in which they were posted."""
 
     def has_ndef_id(self, uid: bytes) -> bool: ...
+
+    def has_secure_entries(self) -> bool: ...
 
     def look_up(self, sighting: Sighting) -> tuple[Entry | None, str | None]:
         """The tag's entry in the list, or why the list cannot be read."""

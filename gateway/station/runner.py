@@ -78,6 +78,8 @@ class Runner:
         check_age(job, self._clock.now(), self._standstills)
         if job.command.load and job.loaded is None:
             job.loaded = job.command.load(job.request, job.attachment)
+        if job.command.check_first:
+            job.command.check_first(context)
         if scope is not Scope.TAG and not self._queue.begin(job):
             return
         with ExitStack() as afterwards:

@@ -15,17 +15,16 @@ from gateway.basics.errors import Code, CommandError, PortError, ReaderError
 from gateway.ports.base import Port, Waker
 from gateway.ports.opening import open_port
 from gateway.readers import load_driver
-from gateway.readers.driver import Driver, Identity
+from gateway.readers.driver import Driver
 from gateway.readers.settings import ReaderSettings
 from gateway.station.announcer import Announcer
 from gateway.station.commands.context import Connection
+from gateway.station.opening import open_for_challenge, open_for_ndef, passes_apdus
 from gateway.station.presence import Presence
 from gateway.station.queue import Job, Queue
 from gateway.station.reports import Health, Owner, ReaderView
 from gateway.station.runner import Runner
 from gateway.station.watchers import Listener, Poller, Watcher
-from gateway.tags.model import Sighting
-from gateway.tags.tag import Tag
 
 log = structlog.get_logger()
 
@@ -133,9 +132,12 @@ class Station:
         else:
             watcher = Poller(driver, self._presence, announce, self._clock)
         reads_ndef = self.settings.ndef and not identity.listening
-        opener = partial(_open_for_ndef, driver, identity)
+        opener = partial(open_for_ndef, driver, identity)
         self._announcer.open_for_ndef = opener if reads_ndef else None
-        return Connection(driver, identity, watcher, self._announcer)
+        self._announcer.open_for_challenge = partial(open_for_challenge, driver, identity, watcher)
+        if passes_apdus(identity):
+            self._owner.keyring.warm_up()
+        return Connection(driver, identity, watcher, self._announcer, self._owner)
 
     def _work(self, connection: Connection) -> None:
         runner = Runner(self.queue, connection, self._clock, self._standstills)
@@ -181,6 +183,7 @@ class Station:
 
     def _go_online(self, connection: Connection) -> None:
         identity, was_online = connection.identity, self._view.online
+        self._announcer.challenge_again(self._presence)
         self.queue.open()
         self._show(online=True, fault=None, identity=identity, state=dict(connection.driver.state))
         if not was_online:
@@ -218,9 +221,3 @@ class Station:
         until = self._clock.now() + seconds
         while not self._stopping and self._clock.now() < until:
             self._waker.wait(until - self._clock.now())
-
-
-def _open_for_ndef(driver: Driver[Any], identity: Identity, sighting: Sighting) -> Tag | None:
-    if "read_ndef" not in identity.operations.get(sighting.family, ()):
-        return None
-    return driver.open_tag(sighting, driver.settings.access())

@@ -128,6 +128,9 @@ class Store:
     def tracked(self) -> list[Entry]:
         return [from_row(row) for row in self.database.execute("SELECT * FROM entries WHERE track")]
 
+    def has_secure_entries(self) -> bool:
+        return bool(self.database.execute("SELECT 1 FROM entries WHERE secure LIMIT 1").fetchall())
+
     def put(self, entry: Entry) -> None:
         self.database.execute(f"REPLACE INTO entries VALUES {PLACEHOLDERS}", to_row(entry))
 

@@ -170,7 +170,7 @@ def test_each_command_needs_its_permission_and_the_refusal_names_the_setting(rig
         "control": {"output", "pause", "resume"},
         "admin": {"write_identity", "apdu"},
     }
-    assert {"cancel", "enrol"}.union(*documented.values()) == set(COMMANDS)
+    assert {"cancel", "enrol", "unenrol"}.union(*documented.values()) == set(COMMANDS)
     readers = {
         lacking: rig.add("puk", f"no_{lacking}", allow=list(documented.keys() - {lacking}))
         for lacking in documented

@@ -10,9 +10,11 @@ from gateway.basics.text import to_hex
 from gateway.readers.driver import Driver, Identity
 from gateway.station.announcer import Announcer
 from gateway.station.command import TagRequest, WaitingRequest
+from gateway.station.opening import as_apdu_tag
 from gateway.station.queue import Job, Queue
-from gateway.station.reports import Records
+from gateway.station.reports import Owner, Records
 from gateway.station.watchers import Watcher
+from gateway.tags.iso14443.apdu import ApduTag
 from gateway.tags.model import Inventory, Sighting
 from gateway.tags.tag import Tag
 
@@ -33,6 +35,7 @@ class Connection:
     identity: Identity
     watcher: Watcher
     announcer: Announcer
+    owner: Owner
     must_reconnect: bool = False
 
 
@@ -86,6 +89,16 @@ class Context:
             raise CommandError(Code.BAD_REQUEST, "bank: only Gen2 tags have banks.")
         return tag
 
+    def apdu_tag(self) -> ApduTag:
+        """As `tag`, for a command that works with the gateway's own keys, and so takes none."""
+        request = self._job.request
+        assert isinstance(request, WaitingRequest)
+        sighting = self._find(request)
+        if not self._queue.begin(self._job, sighting):
+            raise NotYet
+        self.opened = self.driver.open_tag(sighting, self.driver.settings.access())
+        return as_apdu_tag(self.opened)
+
     def sighting(self) -> Sighting:
         """As `tag`, for a command that sends the tag nothing. So the tag need not stay."""
         request = self._job.request
@@ -97,7 +110,7 @@ class Context:
 
     def ndef_is(self, tag: Tag, records: Records) -> None:
         """Notes a message that was read or written, for the tag's next too quick swipe."""
-        self.connection.announcer.note_ndef(tag.uid, records)
+        self.connection.announcer.note_ndef(tag.sighting, records)
 
     def _find(self, request: WaitingRequest) -> Sighting:
         if not request.takes_next:

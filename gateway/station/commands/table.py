@@ -72,6 +72,9 @@ def prepare(
             Code.UNKNOWN_COMMAND, f'There is no command "{printable(name, 64)}".{hint}'
         )
     request = validated(command.request, fields)
+    if isinstance(request, enrolment.Enrol) and request.secure:
+        command = enrolment.ENROL_SECURE
+        check_allowed(reader, settings, command.needs)
     if request.further_needs:
         check_allowed(reader, settings, request.further_needs)
         command = replace(command, needs=(*command.needs, *request.further_needs))

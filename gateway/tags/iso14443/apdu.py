@@ -9,29 +9,55 @@ from gateway.tags.iso14443.link import ApduLink
 from gateway.tags.model import NoAnswer, Refused
 from gateway.tags.tag import Tag
 
+DONE = b"\x90\x00"  # the status word for success
+SELECT_NDEF_APPLICATION = bytes.fromhex("00A40400 07 D2760000850101 00")
+
 
 class ApduTag(Tag):
     """Any ISO 14443 card. It has an `apdu_link` if both it and the reader may take APDUs."""
 
     apdu_link: ApduLink | None = None
-    _active = False
+    ats = b""  # its answer to the last activation, where the reader tells that
+    is_active = False  # it is in the protocol, and has answered every APDU since
+    _must_deactivate = False
 
-    def transmit(self, apdus: Sequence[bytes]) -> list[bytes]:
-        """The answers, each with its status word. No APDU is ever sent twice."""
+    def activate(self) -> None:
+        """Starts the protocol, unless that has been done."""
         link = self.apdu_link
         if link is None:
             raise self.unsupported("sent APDUs")
-        self._active = True
+        if self.is_active:
+            return
+        self._must_deactivate = True
         try:
-            self.ask(lambda: link.activate(self.uid))
+            self.ats = self.ask(lambda: link.activate(self.uid))
         except Refused:
             raise self.unsupported("sent APDUs") from None
+        self.is_active = True
+
+    def exchange(self, apdu: bytes) -> bytes:
+        """Sends it once, to an active card. After NoAnswer, the card must be activated again."""
+        assert self.apdu_link
+        self.is_active = False
+        try:
+            answer = self.apdu_link.exchange(apdu)
+        except Refused:
+            raise NoAnswer from None
+        if len(answer) < len(DONE):
+            raise NoAnswer
+        self.is_active = True
+        return answer
+
+    def transmit(self, apdus: Sequence[bytes]) -> list[bytes]:
+        """The answers, each with its status word. No APDU is ever sent twice."""
+        self.activate()
+        assert self.apdu_link
         answers: list[bytes] = []
         for number, apdu in enumerate(apdus, 1):
             self.touched = True
             try:
                 with concealed(replies=True):
-                    answers.append(link.exchange(apdu))
+                    answers.append(self.apdu_link.exchange(apdu))
             except (NoAnswer, Refused):
                 raise CommandError(
                     Code.TAG_LOST,
@@ -41,7 +67,7 @@ class ApduTag(Tag):
         return answers
 
     def close(self) -> None:
-        if self.apdu_link and self._active:
-            self._active = False
+        if self.apdu_link and self._must_deactivate:
+            self._must_deactivate = self.is_active = False
             with suppress(NoAnswer, Refused, ReaderError):
                 self.apdu_link.deactivate()

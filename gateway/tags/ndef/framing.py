@@ -54,6 +54,22 @@ def split(message: bytes) -> list[RawRecord]:
     return [record for record in records if record.form is not Form.EMPTY]
 
 
+def is_message(data: bytes) -> bool:
+    try:
+        split(data)
+    except BrokenMessage:
+        return False
+    return True
+
+
+def begins_message(data: bytes) -> bool:
+    """Whether the first two bytes could be those of a message."""
+    if len(data) < 2 or not data[0] & _FIRST:
+        return False
+    form = Form(data[0] & _FORM)
+    return form < Form.NEXT_CHUNK and bool(data[1]) == (form in _WITH_A_TYPE)
+
+
 def _record(header: int, stream: BytesIO) -> RawRecord:
     form = Form(header & _FORM)
     type_length = _take(stream, 1)[0]

@@ -1,8 +1,10 @@
 """Reading, writing and locking a tag's NDEF message, whatever kind of tag it is."""
 
 from collections.abc import Sequence
+from typing import TypeGuard
 
 from gateway.basics.errors import Code, CommandError
+from gateway.tags.iso14443.apdu import ApduTag
 from gateway.tags.iso14443.classic import ClassicTag
 from gateway.tags.iso14443.type2 import Type2Tag
 from gateway.tags.iso15693.tag import Iso15693Tag, MyDTag
@@ -13,10 +15,18 @@ from gateway.tags.ndef.errors import BrokenMessage
 from gateway.tags.ndef.overwriting import choose_slot
 from gateway.tags.ndef.records import Record, decode, encode
 from gateway.tags.ndef.type2 import Type2
+from gateway.tags.ndef.type4 import Type4
 from gateway.tags.ndef.type5 import Type5
 from gateway.tags.tag import Tag
 
-__all__ = ["BrokenMessage", "Consent", "make_read_only", "read_records", "write_records"]
+__all__ = [
+    "BrokenMessage",
+    "Consent",
+    "is_type4",
+    "make_read_only",
+    "read_records",
+    "write_records",
+]
 
 
 def read_records(tag: Tag, prove_empty: bool = True) -> list[Record]:
@@ -24,6 +34,8 @@ def read_records(tag: Tag, prove_empty: bool = True) -> list[Record]:
 
     Without `prove_empty` it is quicker, but a card that missed a request can pass for unformatted.
     """
+    if is_type4(tag):
+        return decode(Type4(tag).read())
     mapping = _mapping(tag)
     area = mapping.find_area()
     if area is None:
@@ -39,8 +51,10 @@ def read_records(tag: Tag, prove_empty: bool = True) -> list[Record]:
 
 def write_records(tag: Tag, forms: Sequence[Sequence[Record]], consent: Consent) -> list[Record]:
     """Writes the first of `forms` that fits, reads it back, and returns its records."""
-    mapping = _mapping(tag)
     messages = [encode(records) for records in forms]
+    if is_type4(tag):
+        return decode(Type4(tag).write(messages, consent))
+    mapping = _mapping(tag)
     area = _area_to_write(mapping, consent)
     if area is None:
         area = mapping.plan_format(consent)
@@ -60,6 +74,10 @@ def write_records(tag: Tag, forms: Sequence[Sequence[Record]], consent: Consent)
 
 def make_read_only(tag: Tag) -> list[int]:
     """Locks the tag for good, and returns the blocks that were read back as locked."""
+    if is_type4(tag):
+        raise CommandError(
+            Code.UNSUPPORTED, "A Type 4 tag has no lock bits, so the gateway cannot lock it."
+        )
     mapping = _mapping(tag)
     area = mapping.find_area()
     if area is not None:
@@ -71,6 +89,11 @@ def make_read_only(tag: Tag) -> list[int]:
             "Use write_ndef first.",
         )
     return mapping.make_read_only(area)
+
+
+def is_type4(tag: Tag) -> TypeGuard[ApduTag]:
+    """A card that has blocks as well as APDUs keeps its message in the blocks."""
+    return type(tag) is ApduTag and tag.apdu_link is not None
 
 
 def _mapping(tag: Tag) -> Mapping:

@@ -10,7 +10,7 @@ from gateway.basics.errors import Code, CommandError
 from gateway.tags.ndef import tlv
 from gateway.tags.ndef.area import Area, Consent, is_blank
 from gateway.tags.ndef.errors import BrokenMessage
-from gateway.tags.ndef.framing import split
+from gateway.tags.ndef.framing import is_message
 
 _BLANK = b"\x00\xff"
 _TERMINATOR = bytes([tlv.TERMINATOR])
@@ -34,7 +34,7 @@ def choose_slot(area: Area, messages: Sequence[bytes], consent: Consent) -> tlv.
         return start
     if _was_begun(area, slot, changes):
         return slot
-    if not (_is_message(area.read(slot.value)) if slot.value else _is_empty(area, slot)):
+    if not (is_message(area.read(slot.value)) if slot.value else _is_empty(area, slot)):
         consent.check_overwrite("a damaged message, or data that is not NDEF")
         return start
     if not consent.overwrite and (
@@ -55,14 +55,6 @@ def _was_begun(area: Area, slot: tlv.Slot, changes: dict[int, int]) -> bool:
     return is_telling and area.read(ending) == wanted
 
 
-def _is_message(data: bytes) -> bool:
-    try:
-        split(data)
-    except BrokenMessage:
-        return False
-    return True
-
-
 def _is_empty(area: Area, slot: tlv.Slot) -> bool:
     """For a slot without a message. A bare 03 00 proves little: it is also the number 3."""
     if area.read(slot.room[: len(tlv.EMPTY)]) == tlv.EMPTY:
@@ -74,7 +66,7 @@ def _is_empty(area: Area, slot: tlv.Slot) -> bool:
     if not rest.strip(_BLANK):
         return not slot.behind_zeros
     # A write that was interrupted has cleared only the first byte of a short or a long length.
-    holds_old_message = any(old and _is_message(old) for old in (rest, rest[2:]))
+    holds_old_message = any(old and is_message(old) for old in (rest, rest[2:]))
     return holds_old_message or rest.rstrip(_BLANK).endswith(_TERMINATOR)
 
 

@@ -84,4 +84,4 @@ def test_an_apdu_needs_both_admin_and_lock(rig):
     for reader in readers:
         tag = reader.present("iso14443-4a")
         assert code_of(reader.command("apdu", uid=uid_of(tag), data=SELECT)) == "not_allowed"
-        assert not tag.apdus
+        assert [apdu[1] for apdu in tag.apdus] == [0xA4, 0xA4, 0xB0]  # the look for NDEF on arrival
