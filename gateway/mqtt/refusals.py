@@ -14,6 +14,7 @@ import structlog
 log = structlog.get_logger()
 
 LARGE = 16 * 1024  # the first message above this size is a suspect from the start
+SMALL = 1024  # a hang-up on no more than this is not taken for a limit on size
 NOT_AUTHORISED = 135  # an MQTT 5 reason code
 
 
@@ -59,7 +60,8 @@ class Refusals:
     def hung_up_on(self, message: Hashable, topic: str, size: int) -> None:
         self.count += 1
         self.refused(message, topic, f"it hangs up on these {size} bytes")
-        if size > self._largest_taken:
+        # The hang-up may have been chance, and a tiny limit would then shut out every event.
+        if size > max(SMALL, self._largest_taken):
             self._smallest_refused = size
         else:
             self.barred.add(topic)

@@ -108,6 +108,17 @@ def test_a_hang_up_blames_only_the_message_that_causes_it_again_alone(bench):
     assert bench.sent == ["first", "last"]
 
 
+def test_two_hang_ups_by_chance_do_not_shut_out_all_later_events(bench):
+    bench.delivery.add_retained("innocent", "{}")
+    bench.reconnect(hung_up=True)
+    bench.reconnect(hung_up=True)
+    bench.event()
+    assert bench.sent == [EVENT]
+    bench.delivery.retry_refused()
+    bench.delivery.flush()
+    assert bench.sent == [EVENT, "innocent"]
+
+
 def test_a_request_counts_from_the_last_probe_that_was_answered():
     freshness = Freshness(subscribed_at=0)
     freshness.probed(2)
