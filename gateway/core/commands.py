@@ -169,6 +169,7 @@ class Commands:
         self._counts[call.target] += 1
         if earlier:
             earlier.repeats.append(call)
+            call.withdraw = partial(earlier.withdraw, call)
             return None
         return _Pending(call, key, self._idempotency.begin(key, fingerprint) if key else None)
 
@@ -185,8 +186,11 @@ class Commands:
             else:
                 _log_result(reader.name, command, self._finish(pending, outcome, error))
 
-        def withdraw() -> None:
-            if len(pending.calls) == 1:  # otherwise another sender still waits for it
+        withdrawn: set[Call] = set()
+
+        def withdraw(own: Call) -> None:
+            withdrawn.add(own)
+            if withdrawn.issuperset(pending.calls):  # otherwise another sender still waits for it
                 reader.cancel(lambda other: other is job, "Its sender has gone away.")
 
         try:
@@ -194,7 +198,9 @@ class Commands:
         except CommandError as error:
             self._finish(pending, None, error)
         else:
-            self._jobs[job], call.withdraw = pending, withdraw
+            self._jobs[job], call.withdraw = pending, partial(withdraw, call)
+            if pending.attempt:
+                pending.attempt.withdraw = withdraw
 
     def _cancel(self, reader: Reader, target: object) -> int:
         def is_meant(job: Job) -> bool:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from gateway.basics.clock import Clock
@@ -23,6 +24,7 @@ class Attempt:
 
     fingerprint: bytes
     repeats: list[Call] = field(default_factory=list)  # those that wait for its result
+    withdraw: Callable[[Call], None] = field(default=lambda _: None)  # for each of their senders
     result: Result | None = None
     finished_at: float = 0.0
 
@@ -52,7 +54,9 @@ class Idempotency:
         """A key whose request failed is free again."""
         attempt = self._pending.pop(key)
         if result["status"] == "ok":
-            self._succeeded[key] = Attempt(attempt.fingerprint, [], result, self._clock.now())
+            self._succeeded[key] = Attempt(
+                attempt.fingerprint, result=result, finished_at=self._clock.now()
+            )
 
     def _forget_old(self) -> None:
         oldest_kept = self._clock.now() - REMEMBER_S

@@ -9,7 +9,7 @@ import pytest
 from gateway.basics.clock import Standstills
 from gateway.basics.errors import CommandError
 from gateway.core.calls import Call, Sender
-from gateway.core.events import ListReloaded, TagEvent
+from gateway.core.events import CommandReceived, ListReloaded, TagEvent
 from gateway.core.idempotency import Idempotency
 from gateway.sim.tags import make_tag
 from tests.support.clock import ManualClock
@@ -127,3 +127,20 @@ def test_changes_to_the_list_are_made_in_the_order_in_which_they_came(hub_bench)
     bench.wait(lambda: len(results) == 6)
     assert [code_of(result) for result in results] == ["ok"] * 6
     assert results[3]["total"] == bench.command("gateway", "tag_list")["total"] == 1
+
+
+@pytest.mark.parametrize("first_to_leave", [0, 1])
+def test_a_repeated_request_is_cancelled_once_all_its_senders_have_gone(hub_bench, first_to_leave):
+    bench, calls = hub_bench, []
+    bench.add("puk")
+    bench.start()
+    bench.hub.bus.subscribe(None, CommandReceived, lambda event: calls.append(event.call))
+    write = {"block": 1, "data": "01020304", "wait_s": 200, "idempotency_key": "k"}
+    results = [bench.send("door", "write", **write) for _ in range(2)]
+    queue = bench.hub.readers["door"].station.queue
+    calls[first_to_leave].withdraw()
+    assert len(queue.pending()) == 1
+    calls[1 - first_to_leave].withdraw()
+    assert queue.pending() == []
+    bench.wait(lambda: all(results))
+    assert [code_of(result) for (result,) in results] == ["cancelled"] * 2
