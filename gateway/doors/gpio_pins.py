@@ -9,6 +9,8 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
+import structlog
+
 from gateway.basics.clock import Clock
 from gateway.basics.errors import Code, CommandError, PortError
 from gateway.basics.tasks import in_thread, post
@@ -16,6 +18,8 @@ from gateway.doors.settings import GpioPin
 from gateway.ports.base import Waker
 from gateway.ports.gpio import GpioLine
 from gateway.station.command import stale_error
+
+log = structlog.get_logger()
 
 RETRY_S = 2.0
 LONGEST_WAIT_S = 60.0
@@ -80,10 +84,17 @@ class GpioWorker:
                     with closing(self._open()) as line:
                         (self._drive if self._is_output else self._watch)(line)
                 except PortError as error:
-                    post(self._loop, self._note, None, str(error))
-                    self._refuse_all(f"The strike cannot be switched: {error}")
-                    self._waker.wait(RETRY_S)
+                    self._fail(str(error))
+                except Exception:
+                    log.exception(f"a bug in using {self._thread.name}; it is opened again")
+                    self._fail("a bug in the gateway; see its log.")
         self._refuse_all("The gateway is stopping.")
+
+    def _fail(self, cause: str) -> None:
+        """Every pulse must get its answer, since the events of the door's reader wait for it."""
+        post(self._loop, self._note, None, cause)
+        self._refuse_all(f"The strike cannot be switched: {cause}")
+        self._waker.wait(RETRY_S)
 
     def _watch(self, line: GpioLine) -> None:
         while not self._stopping:
@@ -109,7 +120,7 @@ class GpioWorker:
             return ends_at
         try:
             line.set(bool(pulse.seconds))
-        except PortError:
+        except Exception:
             self._pulses.appendleft(pulse)  # it is refused with the others
             raise
         post(self._loop, pulse.done.set_result, None)
