@@ -18,6 +18,7 @@ def test_a_message_that_is_too_large_harms_nothing_else(rig, limit, protocol):
     rig.start(wait=False)
     rig.process.wait_for_output("refused a message on homeassistant/device/rfid-hall-door/config")
     status = f"{rig.root}/status"
+    wait_until(lambda: rig.mqtt.latest(status))
     wait_until(lambda: reader.latest("status") == rig.mqtt.latest(status).text == "online")
     losses = rig.log.count("lost the broker")
     reader.present()
