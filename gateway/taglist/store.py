@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway.basics.database import open_database
+from gateway.basics.dates import end_of, start_of
 from gateway.basics.text import to_json
 from gateway.taglist.entry import Entry
 from gateway.tags.ids import TagKey
@@ -119,7 +120,14 @@ class Store:
         if len(entries) <= 1:
             return next(iter(entries), None)
         strictest = max(entries, key=lambda entry: (entry.secure, entry.has_dates))
-        return replace(strictest, enabled=all(entry.enabled for entry in entries))
+        starts = (entry.valid_from for entry in entries if entry.valid_from)
+        ends = (entry.valid_until for entry in entries if entry.valid_until)
+        return replace(
+            strictest,
+            enabled=all(entry.enabled for entry in entries),
+            valid_from=max(starts, key=lambda moment: start_of(moment, None), default=None),
+            valid_until=min(ends, key=lambda moment: end_of(moment, None), default=None),
+        )
 
     def keys_called(self, name: str, limit: int) -> list[TagKey]:
         query = "SELECT kind, value FROM entries WHERE sort_name = ? LIMIT ?"

@@ -1,10 +1,14 @@
 """The tag list, through the real service."""
 
+from contextlib import closing
 from datetime import datetime
 
 import pytest
 
 from gateway.sim.tags import make_tag
+from gateway.taglist.entry import Entry
+from gateway.taglist.store import Store
+from gateway.tags.ids import TagKey
 from tests.support.rig import code_of, uid_of
 from tests.support.setups import every_setup
 
@@ -262,3 +266,12 @@ def test_next_takes_a_stack_of_labels_and_outlasts_one_that_is_gone_too_soon(rig
         stack = [reader.put(), reader.put()]
     assert [code_of(reader.result(request)) for request in ids] == ["ok", "ok"]
     assert (sorted(tag.block(1)[3] for tag in stack), swiped.writes) == ([1, 2], 0)
+
+
+def test_a_tag_with_two_entries_is_valid_only_within_the_dates_of_both(tmp_path):
+    keys = TagKey("uid", "0400743810"), TagKey("decimal", "7616528")
+    with closing(Store(tmp_path / "tags.sqlite3")) as store:
+        store.put(Entry(keys[0], valid_from="2027-02-01", valid_until="2027-12-31"))
+        store.put(Entry(keys[1], valid_from="2027-01-01", valid_until="2027-03-01T12:00:00"))
+        found = [store.find(order) for order in (keys, reversed(keys))]
+    assert {(e.valid_from, e.valid_until) for e in found} == {("2027-02-01", "2027-03-01T12:00:00")}
