@@ -201,6 +201,7 @@ class Service:
             set_up_logging(new.log)
             await self._hub.reconfigure(new.hub)
             await self._update_extensions(self._hub)
+            self._hub.start()
         log.info(f"reloaded: {', '.join(changes) or 'nothing has changed'}")
         if waiting:
             log.warning(f"a change to {' and '.join(waiting)} needs a restart")

@@ -1,7 +1,7 @@
 """The hub owns the readers, the events and the commands. Only the loop touches it."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
@@ -100,11 +100,17 @@ class Hub:
             await self.tag_list.reload()
 
     def start(self) -> None:
+        """Starts the readers that do not run yet. Call it once the extensions are ready for them,
+        so that no tag arrives before its door."""
         self._beat()
-        self._start_readers(self.readers.values())
+        for station in (reader.station for reader in self.readers.values()):
+            if self.is_halted:
+                station.stop()
+            if station.thread.ident is None:
+                station.thread.start()
 
     async def reconfigure(self, settings: HubSettings) -> None:
-        """A reader whose settings are the same is not touched."""
+        """A reader whose settings are the same is not touched. New ones wait for `start`."""
         before, self.settings = self.settings, settings
         self.events.settings = settings
         self.commands.max_age_s = settings.max_age_s
@@ -160,13 +166,6 @@ class Hub:
         self.readers[name] = Reader(name, settings, self._shared, paused)
         self.bus.emit(TagsChanged(name))
         self.bus.emit(ReaderChanged(name))
-        self._start_readers([self.readers[name]])
-
-    def _start_readers(self, readers: Iterable[Reader]) -> None:
-        for reader in readers:
-            if self.is_halted:
-                reader.station.stop()
-            reader.station.thread.start()
 
     def _beat(self) -> None:
         self.standstills.beat()

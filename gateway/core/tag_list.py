@@ -52,8 +52,8 @@ class TagList:
     def note_trouble(self, cause: str | None) -> None:
         if cause and cause != self.trouble:
             log.error(
-                f"cannot use the tag list {self.path}: {cause}. While it cannot be read, every tag "
-                "is blocked. Restore a backup, or move the file away and restart."
+                f"cannot use the tag list {self.path}: {cause}. Check the disk. If the file is "
+                "damaged, every tag is blocked until you restore a backup or move it away."
             )
         self.trouble = cause
 

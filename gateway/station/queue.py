@@ -112,13 +112,23 @@ class Queue:
     def has_output_command(self) -> bool:
         return any(job.command.must_be_prompt for job in self.pending())
 
-    def begin(self, job: Job, sighting: Sighting | None = None) -> bool:
-        """False if it was cancelled, or if an earlier command may still want this tag."""
+    def begin(self, job: Job, sighting: Sighting | None = None, has_arrived: bool = True) -> bool:
+        """False if it was cancelled, or if an earlier command may still want this tag.
+
+        A command can find a tag before the reader has reported its arrival, and so before a write
+        for the next tag has been given it. A lock waits for that write too.
+        """
+
+        def goes_first(other: Job) -> bool:
+            may_get_it = not has_arrived and other.takes_next and other.claimed is None
+            if may_get_it and other.command.writes and job.command.locks:
+                return True
+            return sighting is not None and other.may_take(sighting)
+
         with self._lock:
             if job not in self._jobs:
                 return False
-            earlier = self._jobs[: self._jobs.index(job)]
-            job.behind = next((j for j in earlier if sighting and j.may_take(sighting)), None)
+            job.behind = next(filter(goes_first, self._jobs[: self._jobs.index(job)]), None)
             job.running = job.behind is None
             return job.running
 

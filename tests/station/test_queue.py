@@ -75,6 +75,12 @@ def test_a_command_lets_an_earlier_one_for_its_tag_go_first(bench, earlier, goes
     assert bench.queue.begin(second, seen(A))
 
 
+@pytest.mark.parametrize("has_arrived", [False, True])
+def test_a_lock_waits_for_a_write_whose_next_tag_this_may_be(bench, has_arrived):
+    bench.add("write", next=True)
+    assert bench.queue.begin(bench.add("lock", uid=A), seen(A), has_arrived) == has_arrived
+
+
 @pytest.mark.parametrize(
     ("named", "met", "cancels"),
     [

@@ -222,6 +222,11 @@ def test_enrol_lists_the_next_new_tag_and_that_arrival_fires_no_scan(rig, setup)
     assert reader.scans() == [known.uid.hex("-").upper()]
 
 
+def test_enrol_takes_a_resting_tag_by_its_uid_on_a_reader_that_cannot_be_asked(rig):
+    reader = rig.run("rdm6300")
+    assert reader.command("enrol", uid=uid_of(reader.present()), name="x")["tag"]["name"] == "x"
+
+
 def test_enrol_passes_over_a_resting_tag_and_a_phone_but_takes_a_barcode(rig):
     reader, codes = rig.add("pn532"), rig.add("line", "codes", format="text")
     rig.start()

@@ -76,8 +76,7 @@ class Context:
         request, name = self._job.request, self._job.command.name
         assert isinstance(request, TagRequest)
         sighting = self._find(request)
-        if not self._queue.begin(self._job, sighting):
-            raise NotYet
+        self._begin_on(sighting)
         access = request.access(self.driver.settings.access())
         self.opened = tag = self.driver.open_tag(sighting, access)
         operation = self._job.command.operation or name
@@ -94,8 +93,7 @@ class Context:
         request = self._job.request
         assert isinstance(request, WaitingRequest)
         sighting = self._find(request)
-        if not self._queue.begin(self._job, sighting):
-            raise NotYet
+        self._begin_on(sighting)
         self.opened = self.driver.open_tag(sighting, self.driver.settings.access())
         return as_apdu_tag(self.opened)
 
@@ -103,14 +101,23 @@ class Context:
         """As `tag`, for a command that sends the tag nothing. So the tag need not stay."""
         request = self._job.request
         assert isinstance(request, WaitingRequest)
-        sighting = self._named(request.uid) if request.uid else self._claimed()
-        if not self._queue.begin(self._job, sighting):
-            raise NotYet
+        if request.uid is None:
+            sighting = self._claimed()
+        elif stay := self.connection.watcher.presence.stays.get(request.uid):
+            sighting = stay.sighting  # this needs no reader that can be asked
+        else:
+            sighting = self._named(request.uid)
+        self._begin_on(sighting)
         return sighting
 
     def ndef_is(self, tag: Tag, records: Records) -> None:
         """Notes a message that was read or written, for the tag's next too quick swipe."""
         self.connection.announcer.note_ndef(tag.sighting, records)
+
+    def _begin_on(self, sighting: Sighting) -> None:
+        has_arrived = sighting.key in self.connection.watcher.presence.stays
+        if not self._queue.begin(self._job, sighting, has_arrived):
+            raise NotYet
 
     def _find(self, request: WaitingRequest) -> Sighting:
         if not request.takes_next:
