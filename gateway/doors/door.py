@@ -179,7 +179,8 @@ class Door:
     def _tell_state(self) -> None:
         if (state := self.state()) == self._told:
             return
-        if "error" in state and state["error"] != (self._told or {}).get("error"):
+        is_new_error = "error" in state and state["error"] != (self._told or {}).get("error")
+        if is_new_error and not self._hub.is_halted:  # every reader goes offline at a stop
             log.warning(str(state["error"]), door=self._key)
         self._told = state
         self._hub.bus.emit(DoorChanged(self._key))
