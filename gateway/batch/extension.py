@@ -72,7 +72,7 @@ class Batches:
             await run.begin()
             self._run, self._working = run, spawn(run.work())
         if request.attached:
-            call.withdraw = lambda: run.stop("The command that started it has ended.")
+            call.withdraw = lambda: run.stop("Its command was interrupted.")
             if sender_left.is_set():
                 call.withdraw()
             await asyncio.wait([self._working])
