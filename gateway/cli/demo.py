@@ -4,23 +4,25 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from gateway.basics.logs import LogSettings, set_up_logging
-from gateway.cli import toml_text
 from gateway.cli.broker import BrokerTrouble
-from gateway.cli.demonstration import broker_cleanup
+from gateway.cli.demonstration import broker_cleanup, cast
+from gateway.cli.demonstration.configuration import configure, set_new_password
 from gateway.cli.demonstration.readers import DemoReaders
 from gateway.cli.demonstration.tour import Tour
 from gateway.cli.options import broker_address, configuring
 from gateway.cli.stopping import StopRequests
-from gateway.config import loading, sources
 from gateway.config.settings import Settings
 from gateway.config.sources import Table
 from gateway.service import Service
 
-GATEWAY_ID = "demo"
+if TYPE_CHECKING:
+    from fastapi import APIRouter
+
 _LOGIN_HINT = (
     "The demo takes its [mqtt] settings from the environment, as in "
     "RFID_GATEWAY_MQTT__USERNAME and RFID_GATEWAY_MQTT__PASSWORD."
@@ -37,8 +39,9 @@ _LOGIN_HINT = (
 def demo(broker: Table | None) -> None:
     """Run the service on simulated readers and tags.
 
-    It needs no hardware, broker or configuration. With --broker, the readers appear in Home
-    Assistant under the gateway "demo", and are removed when the demo stops.
+    It needs no hardware, broker or configuration. It shows a door, a loan, the tag list and the
+    history, and serves the web page. With --broker, the readers appear in Home Assistant under
+    the gateway "demo", and are removed when the demo stops.
 
     \b
     Examples:
@@ -52,16 +55,23 @@ def demo(broker: Table | None) -> None:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rfid-demo-")))
         readers = DemoReaders(folder, cleanup)
         mqtt = broker or _start_own_broker()
-        gateway = {"id": GATEWAY_ID, "state_dir": str(folder / "state")}
-        tables = {"gateway": gateway, "mqtt": mqtt, **readers.tables()}
-        config = folder / "demo.toml"  # for `send` and `watch`
-        config.write_text(toml_text.document(tables), encoding="utf-8")
+        config = folder / "demo.toml"
         with configuring():
-            settings = loading.from_tables(tables, Path(), _environment(broker) if broker else {})
+            settings = configure(config, cast.tables(readers.ports), mqtt, is_own_broker=not broker)
         if broker:
             _use_other_broker(settings, cleanup)
         click.echo(f"Simulated readers, the real service, and a broker at {settings.mqtt.address}.")
-        _perform(Service(settings), Tour(settings, config, readers, stop), stop)
+        service, password = Service(settings, config), None
+        if settings.web:
+            password = set_new_password(settings)
+            service.demo_routes = lambda: _panel_routes(readers)
+        _perform(service, Tour(settings, config, readers, password, stop), stop)
+
+
+def _panel_routes(readers: DemoReaders) -> "APIRouter":
+    from gateway.cli.demonstration.panel import panel_routes
+
+    return panel_routes(readers)
 
 
 def _start_own_broker() -> Table:
@@ -73,13 +83,6 @@ def _start_own_broker() -> Table:
             "make demo or pip install '.[demo]'; or name another broker with --broker."
         ) from None
     return start_broker()
-
-
-def _environment(broker: Table) -> Table:
-    """Only how to reach the broker: the rest could be that of a real gateway."""
-    found = sources.read_environment()
-    mqtt = {k: v for k, v in found.get("mqtt", {}).items() if k not in ("host", "port")}
-    return {"mqtt": mqtt | broker, "homeassistant": found.get("homeassistant", {})}
 
 
 def _use_other_broker(settings: Settings, cleanup: ExitStack) -> None:

@@ -86,7 +86,7 @@ def history(
                 lines = export.csv_lines(page["events"], zone)
                 click.echo(lines.encode(errors="replace"), nl=False)
             elif page["events"]:
-                show = to_json if as_json else lambda event: _line(event, zone)
+                show = to_json if as_json else lambda event: record_line(event, zone)
                 click.echo("\n".join(map(show, page["events"])))
     if "next" in page and not limit:
         click.echo("There are older records. --limit shows more, and --csv all.", err=True)
@@ -144,7 +144,7 @@ def _time(event: Payload, zone: Zone) -> str:
     return f"{export.time_of(event, zone):%Y-%m-%d %H:%M:%S}"
 
 
-def _line(event: Payload, zone: Zone) -> str:
+def record_line(event: Payload, zone: Zone) -> str:
     parts = [
         _time(event, zone),
         event.get("door") or event.get("reader"),

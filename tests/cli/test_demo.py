@@ -3,18 +3,23 @@ import re
 import signal
 import subprocess
 import tomllib
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from gateway.cli.demonstration.cast import TAGS, VISITS
+from gateway.cli.demonstration.readers import DemoReaders
 from tests.cli.logins import LOGIN, PASSWORD, guarded_broker, log_in
 from tests.support.broker import Mosquitto, free_port, tool
 from tests.support.observer import Observer
 from tests.support.process import Process, environment, run_cli
 from tests.support.waiting import PATIENCE_S, wait_until
+from tests.support.web import Client
 
 READY = "Tags now come and go"
+PANEL_ROUTES = [("GET", "state"), ("POST", "put"), ("POST", "take"), ("POST", "visits")]
 
 
 @contextmanager
@@ -23,7 +28,7 @@ def running_demo(folder, *arguments, env=None):
     scratch.mkdir(exist_ok=True)
     env = {"TMPDIR": str(scratch), "XDG_STATE_HOME": str(scratch), **(env or {})}
     with Process(folder / "demo.log", "demo", *arguments, env=env) as demo:
-        demo.wait_for_output(READY)
+        wait_until(lambda: READY in demo.output, 3 * PATIENCE_S, lambda: demo.output)
         yield demo
         assert "Traceback" not in demo.output
 
@@ -47,6 +52,36 @@ def paste_mosquitto_lines(demo, folder, env=None):
     return json.loads(line[1])
 
 
+def stranger_at(demo):
+    port = re.search(r"Address: +http://127\.0\.0\.1:(\d+)/", demo.output)[1]
+    return Client(SimpleNamespace(port=int(port)))
+
+
+def visitor_at(demo):
+    client = stranger_at(demo)
+    assert client.log_in(printed(demo, "Password:").split()[-1]).code == "ok"
+    return client
+
+
+def tap(visitor, reader, tag=None):
+    """The arrival's event. Without `tag`, it is a new blank label."""
+
+    def arrivals():
+        events = visitor.command("gateway", "history", reader=reader).json["events"]
+        return [event for event in events if event["event_type"] == "arrived"]
+
+    before = arrivals()[:1]
+    put = visitor.post("/api/demo/put", {"reader": reader, "tag": tag}).json
+    wait_until(lambda: arrivals()[:1] != before)
+    assert visitor.post("/api/demo/take", {"tag": put["tag"]}).code == "ok"
+    return arrivals()[0]
+
+
+def save_settings(visitor, changes):
+    revision = visitor.get("/api/settings").json["revision"]
+    return visitor.post("/api/settings", {"revision": revision, "changes": changes}).json
+
+
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     # Meant for a real gateway, these must not reach the demo.
@@ -68,6 +103,22 @@ def test_it_shows_arrivals_a_write_and_a_lock(demo):
     wait_until(lambda: re.search(r"door +departed +E00401500DE30002", demo.output))
 
 
+def test_it_shows_a_door_a_loan_the_list_and_the_history(demo):
+    for line in (
+        r"door +arrived +040DE300000005 +Ada .*granted",
+        r"door +arrived +040DE300000006 .*denied: unknown",
+        r"door +arrived +040DE300000005 +(?!Ada)\S+ +denied: not_authentic",
+        r"store +arrived .*Drill .*lent to Ada",
+        r"uid=040DE300000005 +Ada +members +secure",
+        r"uid=040DE300000008 +Drill +tools +lent to Ada",
+        r"front +arrived +040DE300000005 +Ada +granted",
+    ):
+        assert re.search(line, demo.output), demo.output
+    for words, answer in (("tags list --", "Ladder"), ("history --tag", "borrower: Ada")):
+        line = printed(demo, words)
+        assert answer in subprocess.check_output(line, shell=True, text=True, env=environment())
+
+
 def test_the_printed_lines_work_whenever_they_are_pasted(demo, tmp_path):
     for moment in (READY, "door    departed"):
         demo.wait_for_output(moment)
@@ -77,6 +128,78 @@ def test_the_printed_lines_work_whenever_they_are_pasted(demo, tmp_path):
         printed(demo, "send desk read"), shell=True, text=True, env=environment()
     )
     assert re.search(r"2 +52 46 49 44 +RFID +locked\n.*\n +4 +48 69 21 21 +Hi!!\n", read)
+
+
+@pytest.fixture
+def visitor(demo):
+    """At the panel. Afterwards tags come and go again, which other tests wait for."""
+    client = visitor_at(demo)
+    assert client.post("/api/demo/visits", {"on": False}).json["visits"] is False
+    yield client
+    client.post("/api/demo/visits", {"on": True})
+
+
+def test_the_panel_tries_the_door_and_gives_blank_labels(visitor):
+    assert visitor.get("/api/session").json["demo"] is True
+    # The clone follows at once, and must not pass for the member's fob that has stayed.
+    events = [tap(visitor, "door", tag) for tag in ("member", "clone", "stranger")]
+    assert [event.get("reason") for event in events] == [None, "not_authentic", "unknown"]
+    assert "clock_error" not in visitor.command("gateway", "status").json
+    assert tap(visitor, "kitchen")["uid"] != tap(visitor, "kitchen")["uid"]
+    for body, code in (
+        ({"reader": "desk", "tag": "member"}, "unsupported"),
+        ({"reader": "attic"}, "unknown_reader"),
+        ({"reader": "door", "tag": "key"}, "not_found"),
+        ({"tag": "member"}, "bad_request"),
+    ):
+        assert visitor.post("/api/demo/put", body).code == code
+
+
+def test_the_page_finds_the_spare_reader_and_a_reload_adds_it(visitor):
+    port = visitor.get("/api/demo/state").json["readers"][-1]["port"]
+    table = visitor.post("/api/settings/probe", {"port": port, "driver": "pn532"}).json["table"]
+    saved = save_settings(visitor, {"readers": {"spare": table}})
+    assert (saved["changes"], saved["needs_restart"]) == (["readers.spare added"], [])
+    wait_until(lambda: visitor.command("spare", "inventory").code == "ok")
+    assert tap(visitor, "spare", "ladder")["name"] == "Ladder"
+
+
+def test_the_panel_needs_the_login_and_refuses_other_sites(demo, visitor):
+    foreign = {"Origin": "http://other.example", "Sec-Fetch-Site": "cross-site"}
+    for method, route in PANEL_ROUTES:
+        path = f"/api/demo/{route}"
+        assert stranger_at(demo).request(method, path).code == "unauthorized"
+        assert visitor.request(method, path, headers=foreign).code == "cross_site"
+
+
+def test_the_real_service_has_no_panel(web):
+    client = web.start().browser()
+    assert client.get("/api/session").json["demo"] is False
+    for method, route in PANEL_ROUTES:
+        assert client.request(method, f"/api/demo/{route}").status == 404
+
+
+def test_tags_that_come_by_themselves_keep_out_of_the_visitors_way(tmp_path):
+    with ExitStack() as cleanup:
+        readers = DemoReaders(tmp_path, cleanup)
+        visits = readers.visits()
+
+        def lying():
+            return {(r["id"], tag) for r in readers.describe()["readers"] for tag in r["holds"]}
+
+        def seen_in_a_round():
+            return {place for _ in range(2 * len(VISITS)) if next(visits) for place in lying()}
+
+        assert seen_in_a_round() == set(VISITS)
+        next(visits)
+        assert lying() == {("door", "fob")}
+        readers.allow_visits(False)
+        assert lying() == set()
+        readers.put("door", "fob")
+        readers.put("store", "sticker")
+        for allowed in (False, True):
+            readers.allow_visits(allowed)
+            assert seen_in_a_round() == {("door", "fob"), ("store", "sticker")}
 
 
 def test_its_broker_sends_only_what_was_subscribed_to_and_needs_no_fallback(demo):
@@ -94,6 +217,7 @@ def test_a_signal_ends_it_well_and_it_leaves_no_files(tmp_path, number):
     with running_demo(tmp_path) as demo:
         demo.popen.send_signal(number)
         assert demo.popen.wait(PATIENCE_S) == 0
+    assert "is offline" not in demo.output
     assert not list((tmp_path / "scratch").iterdir())
 
 
@@ -103,6 +227,20 @@ def test_without_amqtt_it_says_how_to_get_it(tmp_path):
     assert ran.returncode == 1
     assert "amqtt) is not installed" in ran.stderr
     assert "pip install '.[demo]'" in ran.stderr
+
+
+def assert_the_list_and_the_door_are_shut(observer):
+    for target, command, fields in (
+        ("gateway", "tag_set", {"uid": TAGS["stranger"].uid, "groups": ["members"]}),
+        ("gateway", "history", {}),
+        ("gateway", "door_open", {"door": "front"}),
+        ("door", "output", {"name": "relay"}),
+    ):
+        topic = f"rfid/demo/{target}"
+        before = len(observer.on(f"{topic}/result"))
+        observer.publish(f"{topic}/command/{command}", json.dumps(fields))
+        answers = observer.wait(lambda t=topic, n=before: observer.on(f"{t}/result")[n:])
+        assert json.loads(answers[0].text)["error"]["code"] == "not_allowed"
 
 
 def retained_on(broker):
@@ -121,7 +259,11 @@ def test_on_a_users_broker_it_appears_and_leaves_nothing_behind(tmp_path):
     with guarded_broker(tmp_path) as broker, Observer(broker.port, configure=log_in) as observer:
         for topic in others:
             observer.publish(topic, "{}", retain=True).wait_for_publish()
-        with running_demo(tmp_path, "--broker", f"127.0.0.1:{broker.port}", env=LOGIN) as demo:
+        env = LOGIN | {"RFID_GATEWAY_MQTT__ALLOW": "tags,doors,history"}  # of a real gateway
+        with running_demo(tmp_path, "--broker", f"127.0.0.1:{broker.port}", env=env) as demo:
+            changes = {"mqtt": {"allow": ["doors"]}, "homeassistant": {"discovery_prefix": "ha"}}
+            assert save_settings(visitor_at(demo), changes)["changes"] == []
+            assert_the_list_and_the_door_are_shut(observer)
             assert "homeassistant/device/rfid-demo-desk/config" in retained_on(broker)
             assert paste_mosquitto_lines(demo, tmp_path, LOGIN)["status"] == "ok"
             second = run_cli("demo", "--broker", f"127.0.0.1:{broker.port}", env=LOGIN)
