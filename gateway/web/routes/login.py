@@ -55,5 +55,6 @@ def _describe(hub: Hub) -> dict[str, object]:
         "utc_offset_s": int(offset.total_seconds()) if offset else 0,
         "allow": {name: reader.settings.allow for name, reader in hub.readers.items()},
         "needs": {name: command.needs for name, command in COMMANDS.items()},
+        "doors": {name: door.describe() for name, door in hub.doors.items()},
         "gateway_commands": list(hub.commands.of_gateway),
     }
