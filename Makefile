@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 # A test spends most of its time waiting, so it takes about twelve workers to fill two cores.
 JOBS ?= 12
 NEEDS := sh .ci/install-missing
+# The tools that check the web page. The page itself needs no Node.
+PAGE_TOOLS := $(CURDIR)/.venv-node/node_modules/.bin
 
-.PHONY: install uninstall demo test test-ha lint bench chaos fuzz clean
+.PHONY: install uninstall demo test test-web test-ha lint bench chaos fuzz clean
 
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
@@ -18,6 +20,18 @@ test: $(VENV)/.test
 	$(BIN)/pytest --collect-only $(ARGS) >/dev/null 2>&1 || true
 	$(BIN)/pytest -q -n $(JOBS) --dist loadgroup $(ARGS)
 
+# The page in a real Chromium.
+test-web: $(VENV)/.test $(VENV)/.browser .venv-node/.built
+	$(NEEDS) test browser
+	$(BIN)/pytest -q -n 2 tests/browser $(ARGS)
+
+.venv-node/.built: .ci/package.json
+	$(NEEDS) node
+	mkdir -p .venv-node
+	cp $< .venv-node
+	npm install --prefix .venv-node --silent --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@
+
 # HA_PYTHON names a Python that has Home Assistant. Without it, .venv-ha is built.
 test-ha: $(VENV)/.test $(if $(HA_PYTHON),,.venv-ha/.built)
 	$(NEEDS) test
@@ -27,11 +41,12 @@ test-ha: $(VENV)/.test $(if $(HA_PYTHON),,.venv-ha/.built)
 	sh .ci/build-ha-venv .venv-ha
 	touch $@
 
-lint: $(VENV)/.test $(VENV)/.lint
+lint: $(VENV)/.test $(VENV)/.lint .venv-node/.built
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+	cd gateway/web/static && "$(PAGE_TOOLS)/biome" ci --error-on-warnings && "$(PAGE_TOOLS)/tsc"
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/shellcheck .ci/run .ci/install-missing .ci/build-ha-venv systemd/setup
 
