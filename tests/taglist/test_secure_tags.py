@@ -99,6 +99,19 @@ def test_a_copy_gets_nothing_of_the_members(rig):
     assert ("ada" in remembered, "mallory" in remembered) == (True, False)
 
 
+def test_a_secure_door_opens_for_the_tag_and_for_no_copy(rig):
+    desk, door = rig.add("pn532", "desk"), rig.add("pn532", allow=[])
+    access = {"members": "always"}
+    rig.config["doors"] = {"front": {"readers": ["door"], "secure": True, "access": access}}
+    rig.start()
+    tag = make_tag("ntag424")
+    enrol(desk, tag, groups=["members"])
+    desk.take(tag)
+    tag.apdus.clear()
+    assert (tap(door, tag)["access"], len(tag.apdus)) == ("granted", 3)
+    assert [tap(door, make_copy(tag, kind))["reason"] for kind in KINDS] == ["not_authentic"] * 3
+
+
 def test_readers_that_cannot_ask_are_no_way_round(rig):
     desk, other, line = (
         rig.add("pn532", "desk"),
