@@ -50,6 +50,7 @@ def test_install_upgrade_and_uninstall(tmp_path):
     assert (root / re.search(r"ExecStart=/(\S+)", unit)[1]).exists()
 
     shell(root, "opt/rfid-gateway/current/bin/python -I -c 'import gateway.web.server'")
+    shell(root, "opt/rfid-gateway/current/bin/python -I -c 'import gateway.tags.secure.keying'")
 
     mine = "[web]\nedit_config = true  # mine"
     config.write_text(mine)
