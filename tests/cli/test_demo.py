@@ -229,6 +229,20 @@ def test_without_amqtt_it_says_how_to_get_it(tmp_path):
     assert "pip install '.[demo]'" in ran.stderr
 
 
+def test_with_a_broker_it_needs_no_extra(tmp_path):
+    missing = "fastapi", "uvicorn", "amqtt", "cryptography"
+    hide = f"import sys; sys.modules.update(dict.fromkeys({missing}))"
+    (tmp_path / "sitecustomize.py").write_text(hide)
+    env = {"PYTHONPATH": str(tmp_path)}
+    with (
+        Mosquitto(tmp_path) as broker,
+        running_demo(tmp_path, "--broker", f"127.0.0.1:{broker.port}", env=env) as demo,
+    ):
+        assert "The web page needs more packages" in demo.output
+        assert "The clone gets in too" in demo.output
+        assert demo.stop() == 0
+
+
 def assert_the_list_and_the_door_are_shut(observer):
     for target, command, fields in (
         ("gateway", "tag_set", {"uid": TAGS["stranger"].uid, "groups": ["members"]}),

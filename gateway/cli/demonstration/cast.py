@@ -8,6 +8,7 @@ from gateway.config.sources import Table
 class ReaderRole(NamedTuple):
     driver: str
     hint: str  # for the panel
+    first_tag: str | None = None  # the panel offers this first, or else a blank label
 
 
 class TagRole(NamedTuple):
@@ -19,15 +20,17 @@ class TagRole(NamedTuple):
 # The configuration leaves this one out, so that the visitor has a reader to find.
 SPARE = "spare"
 READERS = {
-    "door": ReaderRole("gis", "It opens for Ada, but not for her clone or the stranger."),
+    "door": ReaderRole("gis", "It opens for Ada, but not for her clone or the stranger.", "member"),
     "store": ReaderRole(
-        "gis", "Tap a member's fob and then a tool to lend it. A tool alone is returned."
+        "gis", "Tap a member's fob and then a tool to lend it. A tool alone is returned.", "member"
     ),
     "kitchen": ReaderRole("pn532", "For adding tags, and for a batch with one blank label a row."),
-    "desk": ReaderRole("puk", "The label lies here for the Workbench. It sees only ISO 15693."),
-    SPARE: ReaderRole("pn532", "It is not set up yet. Add it under Settings, with this port."),
+    "desk": ReaderRole(
+        "puk", "The label lies here for the Workbench. It sees only ISO 15693.", "label"
+    ),
+    SPARE: ReaderRole("pn532", "To try adding a reader under Settings, give this port:"),
 }
-CONFIGURED = [name for name in READERS if name != SPARE]
+CONFIGURED = sorted(READERS.keys() - {SPARE})
 
 TAGS = {
     "member": TagRole("ntag424", "040DE300000005", "Ada's fob"),

@@ -48,6 +48,7 @@ class DemoReaders:
                 {
                     "id": name,
                     "hint": cast.READERS[name].hint,
+                    "first_tag": cast.READERS[name].first_tag,
                     "port": self.ports[name] if name == cast.SPARE else None,
                     "sees": [tag for tag in self._tags if self._can_see(name, tag)],
                     "holds": self._lying_on(name),

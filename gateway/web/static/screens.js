@@ -32,4 +32,11 @@ export const SCREENS = [
     icon: "settings",
     load: () => import("./screens/settings/index.js"),
   },
+  {
+    path: "demo",
+    title: "Demo",
+    icon: "waves",
+    load: () => import("./screens/demo.js"),
+    onlyIf: (session) => session.demo,
+  },
 ];
