@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Awaitable
 from dataclasses import replace
 from itertools import islice
+from math import inf
 from typing import NamedTuple
 
 import structlog
@@ -22,12 +23,14 @@ from gateway.taglist.entry import Entry
 log = structlog.get_logger()
 
 MOST_TAGS_LISTED = 100
+SWAP_S = 1.0  # how long before one tag is taken another may come, and still count as replacing it
 
 
 class RestingTag(NamedTuple):
     observation: Observation
     description: Description
     is_refused: bool = False  # its arrival fired no trigger, so its departure fires none
+    triggered_at: float | None = None  # when it arrived, if that fired the triggers
 
 
 Resting = dict[bytes | str, RestingTag]
@@ -125,12 +128,25 @@ class Field:
         if resting and movement.type is EventType.DEPARTED:
             draft.movement = replace(movement, observation=resting.observation)
             draft.tag, draft.is_refused = resting.description, resting.is_refused
+            if self._is_replaced(resting, movement.at):
+                draft.adds["replaced"] = True
         if movement.stays:
-            self.tags[key] = RestingTag(movement.observation, draft.tag, draft.is_refused)
+            triggers = movement.type is EventType.ARRIVED and not draft.is_silent
+            self.tags[key] = RestingTag(
+                movement.observation, draft.tag, draft.is_refused, movement.at if triggers else None
+            )
         self._bus.emit(self._events.event(draft, self._settings))
         if resting or movement.stays:
             self._tell_of_change()
         log.debug(movement.type, reader=self._reader, tag_id=draft.tag["tag_id"])
+
+    def _is_replaced(self, departed: RestingTag, at: float) -> bool:
+        """A departure takes a moment to be certain, so in a quick swap it follows the arrival."""
+        if len(self.tags) != 1:
+            return False
+        (other,) = self.tags.values()
+        earliest = at - self._settings.depart_after_ms / 1000 - SWAP_S
+        return (other.triggered_at or -inf) > max(earliest, departed.triggered_at or -inf)
 
     def _tell_of_change(self) -> None:
         if self.is_current:

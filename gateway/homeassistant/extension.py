@@ -31,6 +31,7 @@ from gateway.homeassistant.gateway_device import sensor_key
 from gateway.homeassistant.profile import Profile, profile_of
 from gateway.homeassistant.reader_device import WRITE_STATUS, ReaderDevice, profile_in
 from gateway.homeassistant.settings import HomeAssistantSettings
+from gateway.homeassistant.shorthands import Request
 from gateway.homeassistant.tag_locations import Sight, TagLocations
 from gateway.homeassistant.tag_sensors import TagSensors
 from gateway.homeassistant.write_status import WriteStatus
@@ -114,7 +115,7 @@ class HomeAssistant:
         bus.subscribe(self, TagEvent, self._on_event)
         bus.subscribe(self, CommandReceived, self._on_command)
         bus.subscribe(self, CommandFinished, self._on_result)
-        self._mqtt.router.expand = shorthands.expand
+        self._mqtt.router.expand = self._expand
         return {*topics.values(), *self._sensors.topics()}
 
     def _end(self) -> None:
@@ -154,6 +155,14 @@ class HomeAssistant:
             table.pop(event.reader, None)
         self._catalogue.withdraw(self._devices.topic(event.reader))
         self._locations.set_sight(event.reader, None)
+
+    def _expand(self, target: str, name: str, fields: dict[str, object]) -> list[Request]:
+        has_free_tag = False
+        if status := self._writes.get(target):
+            reader = self._hub.readers[target]
+            knows_its_tags = _sight(reader.view, self._profiles.get(target)) is Sight.WATCHING
+            has_free_tag = not status.is_waiting and bool(reader.field.tags or not knows_its_tags)
+        return shorthands.expand(name, fields, has_free_tag)
 
     def _on_command(self, event: CommandReceived) -> None:
         if status := self._write_status_for(event.call):

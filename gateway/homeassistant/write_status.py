@@ -10,6 +10,10 @@ from gateway.homeassistant.devices import LONGEST_STATE, Devices
 from gateway.homeassistant.reader_device import WRITE_STATUS
 from gateway.homeassistant.shorthands import ENTITY_WRITE
 from gateway.mqtt.link import Link
+from gateway.station.command import is_id
+
+SCRIPT_ID = "script."  # how the id of each request from the script begins
+MOST_RESULTS = 20  # one for each run that the script can have at a time
 
 
 class WriteStatus:
@@ -22,6 +26,12 @@ class WriteStatus:
         self._has_sensor = False
         self._waiting: dict[Call, dict[str, str]] = {}  # with what each shows in a text box
         self._result: Result | None = None
+        # Several runs of the script can end between two updates, and each looks for its own here.
+        self._script_results: dict[str, Result] = {}
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
 
     def set_has_sensor(self, has_sensor: bool) -> None:
         """The first call also replaces a `waiting` that an earlier process left."""
@@ -38,6 +48,10 @@ class WriteStatus:
             result = {"tag_id": call.fields["tag_id"], **result}
         self._waiting.pop(call, None)
         self._result = result
+        if script_id := _script_id(call):
+            self._script_results[script_id] = result
+            if len(self._script_results) > MOST_RESULTS:
+                del self._script_results[next(iter(self._script_results))]
         self._publish()
 
     def _publish(self) -> None:
@@ -50,9 +64,19 @@ class WriteStatus:
             {
                 "words": "Waiting for a tag" if self._waiting else _in_words(self._result),
                 "boxes": {k: text for box in self._waiting.values() for k, text in box.items()},
-                "attributes": {"result": self._result, "command_topic": self._command_topic},
+                "attributes": {
+                    "result": self._result,
+                    "command_topic": self._command_topic,
+                    "waiting": list(filter(None, map(_script_id, self._waiting))),
+                    "results": self._script_results,
+                },
             }
         )
+
+
+def _script_id(call: Call) -> str | None:
+    sent = call.fields.get("id")
+    return sent if isinstance(sent, str) and is_id(sent) and sent.startswith(SCRIPT_ID) else None
 
 
 def _in_words(result: Result | None) -> str:

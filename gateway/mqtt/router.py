@@ -21,8 +21,8 @@ from gateway.mqtt.topics import Topics
 MOST_WAITING_BYTES = 16 * 1024 * 1024
 OVERHEAD_BYTES = 400  # what a waiting request takes besides its payload
 
-# From a request's name and fields to those of the commands that it stands for.
-Expand = Callable[[str, dict[str, object]], list[tuple[str, dict[str, object]]]]
+# From a request's reader, name and fields to the commands that it stands for.
+Expand = Callable[[str, str, dict[str, object]], list[tuple[str, dict[str, object]]]]
 
 
 class _Waiting(NamedTuple):
@@ -81,7 +81,9 @@ class Router:
         try:
             fields = parse_request(request.message.payload)
             commands = (
-                self.expand(request.name, fields) if self.expand else [(request.name, fields)]
+                self.expand(target, request.name, fields)
+                if self.expand
+                else [(request.name, fields)]
             )
         except CommandError as error:
             self._hub.commands.refuse(self._call(target, request, request.name, fields), error)

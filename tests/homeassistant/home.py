@@ -35,6 +35,14 @@ def scanned(dump):
     return [scan["tag_id"] for scan in dump["tag_scanned"]]
 
 
+def restart_broker(home):
+    mark = len(home.mqtt.heard)
+    home.broker.stop()
+    home.broker.start()
+    home.mqtt.publish("observer", "is back", retain=True)
+    home.mqtt.wait(lambda: "observer" in [message.topic for message in home.mqtt.heard[mark:]])
+
+
 class Home(Rig):
     def __init__(self, folder, gateway, broker, ha):
         super().__init__(folder, gateway, broker)

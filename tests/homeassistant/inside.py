@@ -33,6 +33,9 @@ USER = "homeassistant"  # as in the documented ACL
 ECHOES = (f"homeassistant/echo/{number}" for number in itertools.count())
 INTEGRATIONS = ("http", "tag", "device_automation", "automation", "script", "mqtt")
 EVENTS = ("tag_scanned", "automation_triggered", "probe")  # test automations fire `probe`
+OTHER_RECORDS = ("warnings", "changes", "notifications", "device_calls")
+# There is no real player or lock, so these actions are only noted.
+DEVICE_ACTIONS = ("media_player.play_media", "media_player.media_pause", "lock.unlock", "lock.lock")
 DEVICE_FACTS = ("id", "name", "manufacturer", "model", "sw_version", "serial_number")
 
 
@@ -41,7 +44,7 @@ class Record(logging.Handler):
 
     def __init__(self):
         super().__init__(logging.WARNING)
-        self.lists = {name: [] for name in (*EVENTS, "warnings", "changes", "notifications")}
+        self.lists = {name: [] for name in (*EVENTS, *OTHER_RECORDS)}
 
     def emit(self, record):
         cause = f": {record.exc_info[1]}" if record.exc_info else ""
@@ -62,6 +65,14 @@ class Record(logging.Handler):
             if event.data["domain"] == "persistent_notification":
                 self.lists["notifications"].append(event.data["service_data"]["message"])
 
+        @core.callback
+        def on_device_call(call):
+            media = [call.data.get(f"media_content_{part}") for part in ("type", "id")]
+            words = [call.service, *call.data["entity_id"], *filter(None, media)]
+            self.lists["device_calls"].append(" ".join(words))
+
+        for action in DEVICE_ACTIONS:
+            hass.services.async_register(*action.split("."), on_device_call)
         hass.bus.async_listen("call_service", on_call)
         for name in EVENTS:
             hass.bus.async_listen(name, on_event)

@@ -5,7 +5,7 @@ import subprocess
 from gateway.mqtt.link import client_id
 from gateway.mqtt.topics import Topics
 from gateway.sim.tags import make_tag
-from tests.homeassistant.home import dashed, labels, probe, scanned, using
+from tests.homeassistant.home import dashed, labels, probe, restart_broker, scanned, using
 from tests.support.broker import tool
 from tests.support.rig import uid_of
 
@@ -22,14 +22,6 @@ def restart_ha(home, meanwhile):
     finally:
         home.ha.start()
     home.ha.wait(lambda dump: births(home) > before)
-
-
-def restart_broker(home):
-    mark = len(home.mqtt.heard)
-    home.broker.stop()
-    home.broker.start()
-    home.mqtt.publish("observer", "is back", retain=True)
-    home.mqtt.wait(lambda: "observer" in [message.topic for message in home.mqtt.heard[mark:]])
 
 
 def ids(home):
