@@ -6,6 +6,9 @@ repeated on each connection, until Home Assistant is known to have been listenin
 
 An entity that moves to another config topic must not be removed, since it would lose its settings.
 Home Assistant is asked to let go of it with `migrate_discovery`, and then finds it again.
+
+Home Assistant 2025.4 drops the rest of a config while it is setting up one of its components from
+an earlier message. So a config that has changed is sent once more, a moment later.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -60,6 +63,8 @@ class Catalogue:
         }
         self._migrating: set[str] = set()
         self._step, self._timer = _Step.RECALL, Timer(self._next_step)
+        self._changed: set[str] = set()
+        self._repeat_timer = Timer(self._repeat_changed)
         self._is_heard = False  # Home Assistant has sent its birth message on this connection
 
     def stored(self) -> dict[str, object]:
@@ -79,6 +84,10 @@ class Catalogue:
         device.left = self._without_moved(topic, device.left)
         if before != config:
             self._on_change()
+            if before["components"]:
+                self._changed.add(topic)
+                self._repeat_timer.cancel()
+                self._repeat_timer.start(STEP_S)
         self._take_back(topic, before["components"])
         self._publish(topic)
 
@@ -110,6 +119,12 @@ class Catalogue:
 
     def stop(self) -> None:
         self._timer.cancel()
+        self._repeat_timer.cancel()
+
+    def _repeat_changed(self) -> None:
+        topics, self._changed = self._changed, set()
+        for topic in topics & self.announced().keys():
+            self._publish(topic, again=True)
 
     def _next_step(self) -> None:
         if self._step is _Step.REMOVE:

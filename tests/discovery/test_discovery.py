@@ -69,6 +69,15 @@ def test_a_removal_is_repeated_until_home_assistant_has_been_there_for_it(rig):
     wait_removed(rig, SHED)
 
 
+def test_a_changed_config_is_sent_once_more_since_home_assistant_can_drop_part_of_it(rig):
+    reader = rig.add("gis")
+    reader.host.unplug()
+    rig.start(wait=False)
+    rig.mqtt.wait(lambda: rig.mqtt.latest(DOOR))
+    reader.host.plug()
+    rig.mqtt.wait(lambda: sum("output-relay" in m.text for m in rig.mqtt.on(DOOR)) == 2)
+
+
 def test_a_new_prefix_takes_the_devices_from_the_old_one(rig):
     rig.run("line")
     rig.process.stop()
