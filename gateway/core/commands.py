@@ -18,6 +18,7 @@ from gateway.core.calls import GATEWAY, Call
 from gateway.core.events import Bus, CommandFinished, CommandReceived
 from gateway.core.idempotency import Attempt, Idempotency, Key, fingerprint_of, key_of
 from gateway.core.reader import Reader
+from gateway.core.refused import RefusedRequests
 from gateway.core.requests import refuse_nulls
 from gateway.core.results import Result, build_result, readdressed
 from gateway.station.command import Command, Outcome, Request, Scope, stale_error, validated
@@ -66,6 +67,7 @@ class Commands:
         self.follow_ups: dict[str, Callable[[Call, Any, Outcome], Awaitable[Outcome]]] = {}
         # Each sees a reader's command that `allow` permits, and may still refuse it.
         self.guards: list[Callable[[Call, Command, Request], None]] = []
+        self.refused = RefusedRequests(readers)
         self._readers = readers
         self._bus = bus
         self._clock = clock
@@ -229,6 +231,7 @@ class Commands:
             call.reply(result)
         except Exception:
             log.exception(f"a bug in sending a result by {call.sender.via}")
+        self.refused.note(call, result)
         self._bus.emit(CommandFinished(call, result, repeated))
 
 

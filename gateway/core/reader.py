@@ -64,6 +64,7 @@ class Reader:
         self._shared = shared
         self._loop = asyncio.get_running_loop()
         self._jobs: dict[Job, Finish] = {}
+        self._refusal: str | None = None  # of a request, until the reader has a newer error
 
     def post(self, report: Report) -> None:
         post(self._loop, self._take, report)
@@ -96,6 +97,10 @@ class Reader:
         self.station.queue.close(CommandError(Code.CANCELLED, why), for_good=True)
         self.station.stop("its settings have changed" if for_reload else "the gateway has stopped")
 
+    def note_refusal(self, words: str) -> None:
+        self._refusal = words
+        self._shared.bus.emit(ReaderChanged(self.name))
+
     def info(self) -> dict[str, object]:
         settings, view = self.settings, self.view
         info: dict[str, object] = {
@@ -112,7 +117,8 @@ class Reader:
                 "families": list(identity.operations),
                 "commands": offered(identity, settings),
             }
-        info |= {"health": asdict(view.health), "error": view.error, "last_error": view.last_error}
+        info |= {"health": asdict(view.health), "error": view.error}
+        info["last_error"] = self._refusal or view.last_error
         return without_unknown(info)
 
     def status(self) -> str:
@@ -132,6 +138,8 @@ class Reader:
             case JobDone(job, outcome, error):
                 self._jobs.pop(job)(self._described(outcome), error)
             case ReaderView() if self.field.is_current:
+                if _errors(report) != _errors(self.view):
+                    self._refusal = None
                 self.view = report
                 self._shared.bus.emit(ReaderChanged(self.name))
 
@@ -143,3 +151,8 @@ class Reader:
             ]
             return {**outcome, "tags": described}
         return outcome
+
+
+def _errors(view: ReaderView) -> tuple[object, ...]:
+    """This changes with each new error, even if its words are the same."""
+    return view.last_error, view.health.errors, view.health.disconnects

@@ -64,6 +64,7 @@ class Publisher:
             "instance": self._hub.events.instance,
             "readers": list(self._hub.readers),
             "health": self._link.health() | {"log_lines_dropped": dropped_lines()},
+            "last_error": self._hub.commands.refused.last,
             "outbox_error": self._outbox.trouble,
             **self._hub.current_troubles(),
         }

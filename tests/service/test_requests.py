@@ -232,3 +232,15 @@ def test_control_characters_from_a_tag_or_a_request_reach_no_log_raw(door):
     assert door.events()[-1]["ndef"][0]["text"] == nasty
     assert not {"\x1b", "\x00"} & set(door.rig.log + "".join(m.text for m in door.heard("event")))
     assert "\n<3>" not in door.rig.log
+
+
+def test_a_flood_of_different_refusals_costs_few_lines_and_the_last_one_shows(rig):
+    reader = rig.run("line")
+    for number in range(300):
+        reader.send(f"command_{number}")
+        rig.mqtt.publish(f"{rig.root}/reader_{number}/command/read", {})
+    reader.wait(lambda: "command_299 was refused" in reader.latest("info").get("last_error", ""))
+    rig.mqtt.wait(lambda: "reader_299" in rig.mqtt.latest(f"{rig.root}/info").text)
+    rig.process.wait_for_output("command_299 was refused")
+    assert len(rig.log.splitlines()) < 50
+    assert len(reader.heard("info")) < 30
