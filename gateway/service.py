@@ -15,6 +15,7 @@ from gateway.basics.clock import Clock
 from gateway.basics.errors import Code, CommandError, ConfigError
 from gateway.basics.folder_lock import locked_folder
 from gateway.basics.logs import set_up_logging
+from gateway.basics.permissions import Right
 from gateway.basics.supervisor import Supervisor, mark_health
 from gateway.basics.tasks import in_thread, post, spawn
 from gateway.batch.extension import Batches
@@ -29,7 +30,7 @@ from gateway.core.hub import Hub
 from gateway.core.reader import WrapPort
 from gateway.doors.settings import AllDoorSettings
 from gateway.history.switch import HistorySwitch
-from gateway.homeassistant.extension import HomeAssistant
+from gateway.homeassistant.extension import HomeAssistant, Setup
 from gateway.mqtt.extension import Mqtt
 from gateway.station.command import Outcome, Request
 
@@ -123,7 +124,7 @@ class Service:
             _Part(
                 "homeassistant",
                 lambda own: HomeAssistant(hub, mqtt, own, folder),
-                lambda settings: settings.homeassistant,
+                lambda settings: Setup(settings.homeassistant, Right.DOORS in settings.mqtt.allow),
             ),
             _Part("mqtt", lambda _: mqtt, lambda settings: settings.mqtt),
             _Part("batch", lambda _: Batches(hub, folder), lambda _: None),

@@ -130,6 +130,27 @@ def connected(status_topic: str) -> Component:
     )
 
 
+def last_error(info_topic: str, *keys: str) -> Component:
+    """Shows the first of these keys that is there."""
+    error = " or ".join([*(f"value_json.get('{key}')" for key in keys), "'No error'"])
+    sensor = entity(
+        "sensor", "Last error", "mdi:alert-circle-outline", entity_category="diagnostic"
+    )
+    return sensor | shows(info_topic, f"({error})[:{LONGEST_STATE}]")
+
+
+def device_trigger(event_topic: str, event_type: str, subtype: str) -> Component:
+    return {
+        "platform": "device_automation",
+        "automation_type": "trigger",
+        "type": event_type,
+        "subtype": subtype,
+        "topic": event_topic,
+        "value_template": "{{ '' if value_json.get('silent') else value_json.event_type }}",
+        "payload": event_type,
+    }
+
+
 def counter(name: str, icon: str, info_topic: str, key: str) -> Component:
     options = {"entity_category": "diagnostic", "state_class": "total_increasing"}
     return entity("sensor", name, icon, **options) | shows(info_topic, f"value_json.health.{key}")

@@ -1,4 +1,4 @@
-"""Keeps Home Assistant's picture of the gateway, its readers and the named tags up to date."""
+"""Keeps Home Assistant's picture of the gateway, its readers, doors and named tags up to date."""
 
 import asyncio
 import json
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 from operator import is_
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.basics.state_file import StateFile
 from gateway.basics.tasks import Timer, in_thread, spawn
@@ -27,6 +27,7 @@ from gateway.core.reader import Reader
 from gateway.homeassistant import shorthands
 from gateway.homeassistant.catalogue import Catalogue
 from gateway.homeassistant.devices import Config, Devices, is_config
+from gateway.homeassistant.door_device import door_config, door_id
 from gateway.homeassistant.gateway_device import sensor_key
 from gateway.homeassistant.profile import Profile, profile_of
 from gateway.homeassistant.reader_device import WRITE_STATUS, ReaderDevice, profile_in
@@ -47,16 +48,19 @@ MOVES_SAVED_S = 10.0  # a tag that lies between two readers must not wear the SD
 TRACKING_S = 0.1  # changes to the tag list are gathered for this long
 
 
+class Setup(NamedTuple):
+    settings: HomeAssistantSettings
+    may_open_doors: bool  # `mqtt.allow` has "doors"
+
+
 class HomeAssistant:
     """Switched off, it only takes back what it has announced before."""
 
-    def __init__(
-        self, hub: Hub, mqtt: Mqtt, settings: HomeAssistantSettings, state_dir: Path
-    ) -> None:
+    def __init__(self, hub: Hub, mqtt: Mqtt, setup: Setup, state_dir: Path) -> None:
         self._hub = hub
         self._mqtt = mqtt
         self._link = mqtt.link
-        self._settings = settings
+        self._settings, self._may_open_doors = setup
         self._file = StateFile(state_dir / "home_assistant.json", FORMAT_VERSION)
         self._saving = asyncio.Lock()
         self._tags_timer = Timer(self._announce_tags)
@@ -65,13 +69,15 @@ class HomeAssistant:
     async def start(self) -> None:
         self._begin(await in_thread(self._file.load))
 
-    async def reconfigure(self, settings: HomeAssistantSettings) -> None:
+    async def reconfigure(self, setup: Setup) -> None:
+        settings, self._may_open_doors = setup
         if settings != self._settings:
             self._end()
             self._settings = settings
             self._begin(self._stored())
         elif settings.enabled:
             self._announce_tags()
+            self._announce_doors()
 
     async def stop(self) -> None:
         self._end()
@@ -88,6 +94,7 @@ class HomeAssistant:
         self._profiles: dict[str, Profile] = {}
         self._announced: dict[str, tuple[Reader, object]] = {}  # with the identity that it had
         self._writes: dict[str, WriteStatus] = {}
+        self._door_topics: set[str] = set()
         self._can_hold: bool | None = None
         self._sources: tuple[Mapping[str, str], ...] = ()  # of the names that were announced
         self._catalogue.keep_only(self._switch_on() if self._settings.enabled else ())
@@ -106,6 +113,7 @@ class HomeAssistant:
         self._announce_tags()
         for name in readers:
             self._on_reader(ReaderChanged(name))
+        self._announce_doors()
         # First, so that a reader's entities are announced before it says `online`.
         bus.subscribe(self, ReaderChanged, self._on_reader, first=True)
         bus.subscribe(self, ReaderRemoved, self._on_reader_removed)
@@ -116,7 +124,7 @@ class HomeAssistant:
         bus.subscribe(self, CommandReceived, self._on_command)
         bus.subscribe(self, CommandFinished, self._on_result)
         self._mqtt.router.expand = self._expand
-        return {*topics.values(), *self._sensors.topics()}
+        return {*topics.values(), *self._door_topics, *self._sensors.topics()}
 
     def _end(self) -> None:
         self._hub.bus.unsubscribe(self)
@@ -189,6 +197,19 @@ class HomeAssistant:
         names = {**sources[0], **sources[1]}
         self._sensors.announce({sensor_key(tag): name for tag, name in names.items()})
         self._locations.follow(names)
+
+    def _announce_doors(self) -> None:
+        """Doors change only in a reload, which reaches them before it reaches this extension."""
+        devices = self._devices
+        configs = {
+            devices.topic(door_id(key)): door_config(devices, key, door, self._may_open_doors)
+            for key, door in self._hub.doors.items()
+        }
+        for topic in self._door_topics - configs.keys():
+            self._catalogue.withdraw(topic)
+        for topic, config in configs.items():
+            self._catalogue.announce(topic, config)
+        self._door_topics = set(configs)
 
     def _announce(self, reader: Reader) -> None:
         name = reader.name

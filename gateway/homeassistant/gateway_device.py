@@ -13,6 +13,7 @@ from gateway.homeassistant.devices import (
     connected,
     counter,
     entity,
+    last_error,
     needs,
     shows_flag,
     while_true,
@@ -24,6 +25,7 @@ def gateway_config(devices: Devices, sensors: Mapping[str, str]) -> Config:
     topics = devices.topics
     components = {
         "connected": connected(topics.status),
+        "last_error": last_error(topics.info, "list_error", "outbox_error", "last_error"),
         "late": counter("Late events", "mdi:clock-alert-outline", topics.info, "late"),
         "dropped": counter("Dropped events", "mdi:delete-alert-outline", topics.info, "dropped"),
     }

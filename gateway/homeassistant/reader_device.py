@@ -11,7 +11,9 @@ from gateway.homeassistant.devices import (
     attributes,
     connected,
     counter,
+    device_trigger,
     entity,
+    last_error,
     needs,
     shows,
     shows_flag,
@@ -74,16 +76,7 @@ class ReaderDevice:
 
     def _triggers(self, profile: Profile) -> Components:
         components: Components = {
-            kind: {
-                "platform": "device_automation",
-                "automation_type": "trigger",
-                "type": kind,
-                "subtype": "tag",
-                "topic": self._of("event"),
-                "value_template": "{{ '' if value_json.get('silent') else value_json.event_type }}",
-                "payload": kind,
-            }
-            for kind in _movements(profile)
+            kind: device_trigger(self._of("event"), kind, "tag") for kind in _movements(profile)
         }
         if self._settings.scan != "none":
             components["scanner"] = {"platform": "tag", "topic": self._of("scan")}
@@ -175,14 +168,10 @@ class ReaderDevice:
 
     def _diagnostics(self) -> Components:
         info = self._of("info")
-        error = "value_json.get('error') or value_json.get('last_error') or 'No error'"
         return {
             # A gateway that was killed leaves its readers' status at `online`.
             "connected": connected(self._of("status")) | needs(self._devices.topics.status),
-            "last_error": entity(
-                "sensor", "Last error", "mdi:alert-circle-outline", entity_category="diagnostic"
-            )
-            | shows(info, f"({error})[:{LONGEST_STATE}]"),
+            "last_error": last_error(info, "error", "last_error"),
             "errors": counter("Errors", "mdi:alert-outline", info, "errors"),
             "noise": counter("Line noise", "mdi:waveform", info, "noise"),
             "disconnects": counter("Disconnects", "mdi:lan-disconnect", info, "disconnects"),

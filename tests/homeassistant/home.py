@@ -75,7 +75,8 @@ class Home(Rig):
         """Home Assistant has every entity that is announced, and listens to each."""
 
         def has_all(dump):
-            devices = (self.id, *(f"{self.id}-{name}" for name in self.config["readers"]))
+            names = [*self.config["readers"], *(f"door--{d}" for d in self.config.get("doors", ()))]
+            devices = (self.id, *(f"{self.id}-{name}" for name in names))
             configs = [self.mqtt.latest(_config_topic(device)).json for device in devices]
             wanted = {each.get("unique_id") for c in configs for each in c["components"].values()}
             return wanted - {None} <= _unique_ids(dump)

@@ -55,7 +55,7 @@ def test_each_reader_is_a_device_with_what_it_can_serve_and_may_do(home, ha):
         "sensor.simple_last_tag",
         *diagnostics("simple"),
     }
-    assert sorted(home.states().values()) == ["0", "0", "on"]
+    assert sorted(home.states().values()) == ["0", "0", "No error", "on"]
 
     gateway, device, info = home.device(), home.device("full"), full.latest("info")
     assert (gateway["sw_version"], device["via_device_id"]) == (__version__, gateway["id"])
@@ -151,7 +151,7 @@ def test_entities_go_unavailable_and_the_diagnostics_say_why(home, ha):
 
     home.process.kill()
     ha.wait_states(usable | {"binary_sensor.shed_connected": "unavailable"})
-    ha.wait(lambda dump: sorted(home.states().values()) == ["0", "0", "off"])
+    ha.wait(lambda dump: sorted(home.states().values()) == ["0", "0", "No error", "off"])
     assert home.states("shed")["sensor.shed_disconnects"] == "1"
 
 

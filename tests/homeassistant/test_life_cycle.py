@@ -150,7 +150,7 @@ def test_ids_outlive_a_new_port_and_name_and_a_reader_that_is_offline(home, ha):
     tag = make_tag("icode-slix")
     home.config["tags"] = {uid_of(tag): "Old name"}
     reader = home.run("gis", name="moved")
-    ha.wait(lambda dump: len(home.states()) == 4)
+    ha.wait(lambda dump: len(home.states()) == 5)
     before, model = ids(home), home.device("moved")["model"]
 
     reader.host.unplug()
@@ -171,7 +171,7 @@ def shrinking(home, kept, gone):
     home.add("gis", kept)
     home.add("puk", gone)
     home.start()
-    home.ha.wait(lambda dump: len(home.states()) == 5)
+    home.ha.wait(lambda dump: len(home.states()) == 6)
 
     def shrink():
         home.process.stop()
@@ -190,7 +190,7 @@ def has_shrunk(home, kept, gone):
 
     home.ha.wait(it_has)
     home.ha.wait_states({f"binary_sensor.{kept}_tag_present": "off"})
-    home.ha.wait(lambda dump: (len(home.states(kept)), len(home.states())) == (9, 4))
+    home.ha.wait(lambda dump: (len(home.states(kept)), len(home.states())) == (9, 5))
 
 
 def test_what_leaves_the_configuration_leaves_and_another_gateway_is_not_touched(make_home, ha):
