@@ -11,6 +11,7 @@ from gateway.homeassistant.reader_device import WRITE_STATUS
 from gateway.homeassistant.shorthands import ENTITY_WRITE
 from gateway.mqtt.link import Link
 from gateway.station.command import is_id
+from gateway.tags.ndef.uri import with_scheme
 
 SCRIPT_ID = "script."  # how the id of each request from the script begins
 MOST_RESULTS = 20  # one for each run that the script can have at a time
@@ -92,8 +93,9 @@ def _in_words(result: Result | None) -> str:
 
 def _boxes(fields: Mapping[str, object]) -> dict[str, str]:
     """A box shows its text while that waits, and is then empty for the next."""
-    match fields:
-        case {"id": str(sender), "records": [{"type": "text" | "uri" as kind, **record}]}:
-            if sender == ENTITY_WRITE and isinstance(text := record.get(kind), str):
-                return {kind: text.encode(errors="replace").decode()[:LONGEST_STATE]}
-    return {}
+    if fields.get("id") != ENTITY_WRITE:
+        return {}
+    typed = {key: text for key in ("text", "uri") if isinstance(text := fields.get(key), str)}
+    if "uri" in typed:
+        typed["uri"] = with_scheme(typed["uri"].strip())
+    return {k: text.encode(errors="replace").decode()[:LONGEST_STATE] for k, text in typed.items()}
