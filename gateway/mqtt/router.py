@@ -71,7 +71,10 @@ class Router:
                 self._submit(target, request)
         finally:
             if self._waiting:
-                asyncio.get_running_loop().call_soon(self._work)
+                # A request that took several slices earns the socket as much time. Otherwise
+                # acknowledgements would stay behind the requests that are yet to be read.
+                overrun = max(thread_time() - slice_ends - SLICE_S, 0)
+                asyncio.get_running_loop().call_later(overrun, self._work)
 
     def _submit(self, target: str, request: _Waiting) -> None:
         if request.message.retained:

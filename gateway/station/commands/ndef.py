@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
@@ -63,8 +63,12 @@ def _writable_text(text: str) -> str:
     return text
 
 
+# The check ends at the first wrong record, since thousands of mistakes would hold up the loop.
+Records = Annotated[list[RecordFields], Field(fail_fast=True), BeforeValidator(_as_list)]
+
+
 class Message(Fields):
-    records: Annotated[list[RecordFields], BeforeValidator(_as_list)] | None = None
+    records: Records | None = None
     tag_id: Annotated[Text, AfterValidator(_writable_id)] | None = None
     uri: Annotated[Text, AfterValidator(_writable_uri)] | None = None
     text: Annotated[ExactText, AfterValidator(_writable_text)] | None = None
