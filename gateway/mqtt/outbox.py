@@ -75,7 +75,8 @@ class Outbox:
             now = self._clock.now()
             if self._retry_at == inf or (now < self._retry_at and not final):
                 return
-            before = inf if final else now - SAVE_AFTER_S
+            # With a backlog the disk is in use anyway, and a slow one needs all of the second.
+            before = inf if final or self._saved else now - SAVE_AFTER_S
             due = takewhile(lambda kept: kept[0] <= before, self._unsaved.values())
             new = [entry for _, entry in due]
             for entry in new:
