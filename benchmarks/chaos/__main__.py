@@ -20,15 +20,17 @@ MOST_SHOWN = 30  # of each kind of failure
 
 def main(arguments: list[str] | None = None) -> int:
     setups = {setup.id: setup for setup in all_setups()}
+    parts = [*setups, "doors"]
     parser = argparse.ArgumentParser("python -m benchmarks.chaos", description="Random faults.")
     parser.add_argument("--events", type=int, default=100_000, help="run until there were so many")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", action="append", choices=setups, help="a reader; default: all")
+    parser.add_argument("--only", action="append", choices=parts, help="default: all")
     options = parser.parse_args(arguments)
     folder, began = Path(mkdtemp(prefix="rfid-chaos-")), monotonic()
     print(f"Seed {options.seed}. The logs are in {folder}, and stay if the run fails.", flush=True)
-    chosen = [setups[name] for name in options.only or setups]
-    ledger = run(chosen, options.events, options.seed, folder)
+    chosen = options.only or parts
+    readers = [setups[name] for name in chosen if name in setups]
+    ledger = run(readers, "doors" in chosen, options.events, options.seed, folder)
     verdict = judge(ledger)
     _report(ledger, verdict, monotonic() - began)
     if verdict.failures:
@@ -43,6 +45,7 @@ def _report(ledger: Ledger, verdict: Verdict, seconds: float) -> None:
     _table("Events", verdict.events)
     _table("Faults", Counter(ledger.faults))
     _table("Results", verdict.results)
+    _table("Decisions of the doors", verdict.decisions)
     _table("Within the documented limits", {str(limit): n for limit, n in verdict.excused.items()})
     print(f"\nMemory: {verdict.memory}")
     _table("Failures", {kind: len(verdict.failures.get(kind, ())) for kind in Failure})

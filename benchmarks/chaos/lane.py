@@ -83,6 +83,8 @@ class Lane:
         due = time() >= self._fault_due
         phase = random.choice(("arriving", "resting", "leaving")) if due else None
         tags = self._new_tags()
+        if not self._requester.maybe_send_ahead(tags):
+            return
         with self._fault() if phase == "arriving" else nullcontext():
             visits = self._put(tags)
         self._await_arrivals(visits)
@@ -162,7 +164,9 @@ class Lane:
             visit = self._leavers[0]
             lines = self._ledger.logged.get((self._name, visit.tag_id), [])
             owed = any(
-                last.event_type != "departed" and last.at > self._ledger.lives[-1].began
+                last.event_type != "departed"
+                and last.at > self._ledger.lives[-1].began
+                and not self._ledger.was_reconfigured(self._name, last.at, time())
                 for last in lines[-1:]
             )
             if owed and time() < visit.left + PATIENCE_S:

@@ -1,5 +1,6 @@
 """All that happened in a run, as plain facts. Times are on the wall clock, as in events."""
 
+import json
 from collections import defaultdict
 from dataclasses import dataclass, field
 from math import inf
@@ -10,6 +11,9 @@ from gateway.sim.virtual_tag import VirtualTag
 MAX_EVENT_AGE_S = 3.0
 LATEST_REPLY_S = 2.0
 PATIENCE_S = 20.0  # after which what the gateway owes counts as lost
+SILENT_S = 0.5  # a simulator that is held up for this long is a mute reader
+OPEN_S = 0.3  # of the doors
+RECONFIGURED = "reconfigured"  # the fault of a reader that a reload has changed or removed
 
 Json = dict[str, Any]
 
@@ -78,6 +82,23 @@ class Request:
     sent: float
     tag: VirtualTag | None = None  # None: it must be refused
     bystanders: tuple[VirtualTag, ...] = ()
+    behind: str | None = None  # of a lock: the id of the write that it is known to wait behind
+    held_s: float = 0  # how long it was kept from the gateway on purpose
+
+
+class Switch(NamedTuple):
+    at: float
+    on: bool
+
+
+@dataclass
+class Door:
+    """It has the name of its reader."""
+
+    strike: str  # the reader whose relay it is
+    answers: dict[str, str] = field(default_factory=dict)  # by tag_id: "granted", or the reason
+    switches: list[Switch] = field(default_factory=list)  # as the simulated relay saw them
+    recorded: list[str] = field(default_factory=list)  # the tag_id of each grant in the history
 
 
 class Lag(NamedTuple):
@@ -110,11 +131,41 @@ class Ledger:
     heard: list[Heard] = field(default_factory=list)
     lags: list[Lag] = field(default_factory=list)
     usage: list[Usage] = field(default_factory=list)  # of the last process
+    reloads: list[Spell] = field(default_factory=list)
+    doors: dict[str, Door] = field(default_factory=dict)
+    ended: float = inf
+
+    def life(self, time: float) -> Life:
+        return next(life for life in self.lives if time <= life.ended)
+
+    def lag(self, start: float, end: float) -> float:
+        """The longest that the run itself was held up about then."""
+        lags = (lag.seconds for lag in self.lags if start - 2 <= lag.until <= end + lag.seconds)
+        return max(lags, default=0)
+
+    def faults_of(self, reader: str, start: float, end: float) -> set[str]:
+        faults = {spell.fault for spell in self.reader_spells[reader] if spell.overlaps(start, end)}
+        return faults | {"mute"} if self.lag(start, end) > SILENT_S else faults
+
+    def was_reconfigured(self, reader: str, start: float, end: float) -> bool:
+        spells = (spell for spell in self.reader_spells[reader] if spell.fault == RECONFIGURED)
+        return any(spell.began <= end and start <= spell.healed for spell in spells)
+
+    def results(self) -> dict[str | None, list[Json]]:
+        """By the request's id."""
+        results = defaultdict(list)
+        for heard in self.heard:
+            if heard.leaf == "result":
+                result = json.loads(heard.payload)
+                results[result.get("id")].append(result)
+        return results
 
     def timeline(self) -> str:
         """Each reader's tags, faults and messages in order of time, for finding a cause."""
-        rows = [(s.began, "*", s.fault) for s in self.link_spells]
-        rows += [(s.healed, "*", f"{s.fault} ends") for s in self.link_spells]
+        rows = [(s.began, "*", s.fault) for s in self.link_spells + self.reloads]
+        rows += [(s.healed, "*", f"{s.fault} ends") for s in self.link_spells + self.reloads]
+        for name, door in self.doors.items():
+            rows += [(at, name, f"strike {'on' if on else 'off'}") for at, on in door.switches]
         rows += [(lag.until, "*", f"held up for {lag.seconds:.2f} s") for lag in self.lags]
         for reader, spells in self.reader_spells.items():
             rows += [(s.began, reader, s.fault) for s in spells]

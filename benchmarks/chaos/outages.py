@@ -1,25 +1,35 @@
 """What goes wrong with the broker, the link to it, and the gateway's process."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import sleep, time
 from typing import Any
 
-from benchmarks.chaos.ledger import MAX_EVENT_AGE_S, PATIENCE_S, Ledger, Spell
+from benchmarks.chaos.ledger import MAX_EVENT_AGE_S, PATIENCE_S, Json, Ledger, Request, Spell
 from benchmarks.chaos.process import Gateway
+from benchmarks.chaos.reloads import Reloads
 from benchmarks.chaos.subscriber import Subscriber
 
 LONG_S = MAX_EVENT_AGE_S + 1.5  # long enough for a stale scan
+# Events go before results. If a busy machine has not caught up by then, the tags pause.
+CATCH_UP_S = 3.0
 
 
 class Outages:
     """Each method is one fault, and returns once commands work again."""
 
     def __init__(
-        self, broker: Any, relay: Any, subscriber: Subscriber, gateway: Gateway, ledger: Ledger
+        self,
+        broker: Any,
+        relay: Any,
+        subscriber: Subscriber,
+        gateway: Gateway,
+        reloads: Reloads,
+        ledger: Ledger,
     ) -> None:
         self._broker, self._relay, self._subscriber = broker, relay, subscriber
-        self._gateway, self._ledger = gateway, ledger
+        self._gateway, self._reloads, self._ledger = gateway, reloads, ledger
 
     def first_start(self) -> None:
         with self._spell("start"):
@@ -28,7 +38,25 @@ class Outages:
 
     def broker_restart(self, seconds: float) -> None:
         with self._spell("broker outage"), self._broker_away():
-            sleep(seconds)
+            sleep(seconds / 2)
+            self._reloads.strike()
+            sleep(seconds / 2)
+
+    def hold_requests(self, _seconds: float) -> None:
+        """Requests wait on their way to the gateway for longer than they may."""
+        asks: list[tuple[str, str, Json]] = [(r, "inventory", {}) for r in self._ledger.readers]
+        asks += [("gateway", "door_open", {"door": door}) for door in self._ledger.doors]
+        with self._spell("requests held back"):
+            self._relay.holds_replies = True
+            sleep(0.1)  # the relay may be in the middle of passing something on
+            for target, command, fields in asks:
+                request_id = f"held-{len(self._ledger.requests)}"
+                request = Request(target, command, fields, time(), held_s=LONG_S)
+                self._ledger.requests[request_id] = request
+                payload = json.dumps({"id": request_id, **fields}).encode()
+                self._subscriber.request(target, command, payload)
+            sleep(LONG_S)
+            self._relay.holds_replies = False
 
     def stall(self, seconds: float) -> None:
         with self._spell("stalled link"):
@@ -82,7 +110,10 @@ class Outages:
         spell.healed = time()
         while not self._subscriber.gateway_answers(0.2):
             self._gateway.check()
+            if time() > spell.healed + CATCH_UP_S:
+                self._gateway.running.clear()
             if time() > spell.healed + 2 * PATIENCE_S:
                 raise TimeoutError(f"commands do not work after: {fault}")
         spell.recovered = time()
+        self._gateway.running.set()
         self._ledger.faults.append(fault)

@@ -2,15 +2,19 @@
 
 import json
 import os
+import queue
 import re
+import signal
 import subprocess
 import threading
 from datetime import datetime
 from pathlib import Path
 from time import time
-from typing import IO
+from typing import IO, Any
 
+from benchmarks import local
 from benchmarks.chaos.ledger import PATIENCE_S, Ledger, Life, Logged, Spell, Usage
+from benchmarks.chaos.subscriber import GATEWAY
 from tests.support.process import COMMAND, environment, unit_environment
 
 _EVENT_TYPES = ("arrived", "already_present", "departed")
@@ -25,6 +29,7 @@ class Gateway:
         self._ledger = ledger
         self._downtime: list[Spell] = []
         self._last_line_at = 0.0
+        self._reloaded: queue.SimpleQueue[bool] = queue.SimpleQueue()
 
     def start(self) -> None:
         if not self._downtime:
@@ -57,6 +62,18 @@ class Gateway:
             self._ledger.crashes.append(f"SIGTERM gave status {self._process.returncode}")
         self._follower.join()
         life.ended = max(life.ended, self._last_line_at) if kill else time()
+
+    def reload(self) -> bool:
+        """Whether it took the file."""
+        self._reloaded = queue.SimpleQueue()
+        self._process.send_signal(signal.SIGHUP)
+        try:
+            return self._reloaded.get(timeout=PATIENCE_S)
+        except queue.Empty:
+            raise TimeoutError("the gateway does not reload; see gateway.log") from None
+
+    def ask(self, command: str, **fields: Any) -> Any:
+        return local.ask(self._config.with_name("state") / GATEWAY, command, **fields)
 
     def close(self) -> None:
         if self._ledger.lives:
@@ -99,3 +116,5 @@ class Gateway:
             self.news[entry["reader"]].set()
         elif " publishes under " in entry["event"]:
             self.running.set()
+        elif entry["event"].startswith(("reloaded: ", "not reloaded: ")):
+            self._reloaded.put(entry["event"].startswith("reloaded"))

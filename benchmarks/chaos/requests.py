@@ -14,9 +14,11 @@ from gateway.sim.virtual_tag import VirtualTag
 
 EVERY_S = 1.5  # the mean time between one result and the next request
 FLOOD = 200
+WAIT_S = 5  # of a write and a lock that are sent before their tag comes
 
 _FIRST_BLOCK = {"picotag": 6}  # else 4; from there, every chip has three blocks of user memory
 _TROUBLES = (None, "pulled away", "pulled away", "write ignored", "answer lost", "reply")
+_WRITE_FATES = ("works", "works", "meets a lock", "is ignored", "loses its tag", "is cancelled")
 _BROKEN = (b"{", b"[1]", b"\xff\xfe\xfd", b"[" * 5000, b" " * 70_000, b'{"block":1,"block":2}')
 _WRONG: Sequence[tuple[str, Json]] = (
     ("write", {"block": 4, "data": "xyz"}),
@@ -44,11 +46,50 @@ class Requester:
         self._subscriber, self._ledger, self._random = subscriber, ledger, random
         self._numbers = count(1)
         self._due = 0.0
+        self._waiting: list[str] = []
+
+    def maybe_send_ahead(self, tags: list[VirtualTag]) -> bool:
+        """Leaves a write and then a lock waiting for one of these, which are not in the field yet.
+
+        False if it is not certain that both are waiting. These tags must then stay away, since a
+        lock that comes after its write has failed is allowed to run.
+        """
+        lockable = [t for t in tags if t.chip in self._writable and t.family != "epc_gen2"]
+        if not (lockable and self._is_due() and self._random.random() < 0.3):
+            return True
+        random, tag = self._random, self._random.choice(lockable)
+        fate, first = random.choice(_WRITE_FATES), _FIRST_BLOCK.get(tag.chip, 4)
+        where: Json = {"uid": tag.uid.hex(), "block": first, "wait_s": WAIT_S}
+        data = random.randbytes(2 * tag.block_size).hex()
+        tag.miss_exchanges = random.randrange(6)
+        tag.ignore_writes = fate == "is ignored"
+        tag.leave_after_writes = 1 if fate == "loses its tag" else None
+        if fate == "meets a lock":
+            tag.lock(first + 1)
+        write = self._send(Request(self._reader, "write", where | {"data": data}, time(), tag))
+        behind = Request(self._reader, "lock", where | {"count": 1}, time(), tag)
+        lock = self._send(behind)
+        # Its result shows that the gateway has taken the two before it.
+        marker = self._send(Request(self._reader, "cancel", {"target": "nothing"}, time()))
+        self._await(marker)
+        self._due = time() + random.expovariate(1 / EVERY_S)
+        behind.behind = write
+        if marker not in self._subscriber.answered or write in self._subscriber.answered:
+            return False
+        if fate == "is cancelled":
+            self._await(self._send(Request(self._reader, "cancel", {"target": write}, time())))
+        self._ledger.faults.append(f"lock behind a write that {fate}")
+        self._waiting = [write, lock]
+        return True
 
     def maybe_send(
         self, tags: list[VirtualTag], fault: Callable[[str], AbstractContextManager[None]]
     ) -> None:
-        if time() < self._due or self._link_fails(since=time()):
+        if self._waiting:
+            while self._waiting:
+                self._await(self._waiting.pop())
+            return
+        if not self._is_due():
             return
         writable = [tag for tag in tags if tag.chip in self._writable]
         if writable and self._random.random() < 0.8:
@@ -56,6 +97,9 @@ class Requester:
         else:
             self._bad_requests()
         self._due = time() + self._random.expovariate(1 / EVERY_S)
+
+    def _is_due(self) -> bool:
+        return time() >= self._due and not self._link_fails(since=time())
 
     def _command(
         self,
@@ -113,4 +157,4 @@ class Requester:
             sleep(0.02)
 
     def _link_fails(self, since: float) -> bool:
-        return any(spell.overlaps(since, time()) for spell in self._ledger.link_spells[-2:])
+        return any(spell.recovered >= since for spell in self._ledger.link_spells[-2:])

@@ -12,7 +12,7 @@ from benchmarks.chaos.ledger import PATIENCE_S, Heard, Lag, Ledger
 
 GATEWAY = "chaos"
 _ROOT, _PING = f"rfid/{GATEWAY}/", "ping"
-_LEAVES = ("event/#", "scan", "result")
+_LEAVES = ("event/#", "scan", "result", "status")
 _NOBODY = "nobody"  # no reader's name
 _PING_S = 0.1
 
@@ -99,7 +99,7 @@ class Subscriber:
                 self._ponged.notify_all()
         else:
             reader, _, leaf = topic.partition("/")
-            if reader != _NOBODY:
+            if reader != _NOBODY and not message.retain:
                 self._ledger.heard.append(Heard(reader, leaf, payload, time()))
             if leaf.startswith("event"):
                 self.events.add(payload)

@@ -38,6 +38,7 @@ class VirtualTag:
     leave_after_exchanges  N more non-inventory exchanges complete, then the tag leaves the field;
                            with 0 it leaves as the next one begins
     leave_after_writes     the same, counting writes and locks
+    miss_exchanges         the next N non-inventory requests go unheard, as at the field's edge
     flicker                the tag is out of reach from every second poll until the next one
 
     A family gets all of these by calling `begin_exchange` for each non-inventory request that is
@@ -59,6 +60,7 @@ class VirtualTag:
         self.ignore_writes = False
         self.leave_after_exchanges: int | None = None
         self.leave_after_writes: int | None = None
+        self.miss_exchanges = 0
         self.flicker = False
         # The field keeps these three.
         self.faded = False
@@ -91,7 +93,10 @@ class VirtualTag:
         self.power_cycle()
 
     def begin_exchange(self) -> bool:
-        """Count one non-inventory exchange. False: the tag has gone and must stay silent."""
+        """Count one non-inventory exchange. False: the tag is out of reach and stays silent."""
+        if self.miss_exchanges:
+            self.miss_exchanges -= 1
+            return False
         left = self.leave_after_exchanges
         self.leave_after_exchanges = self._count_down(left)
         return left != 0

@@ -11,8 +11,7 @@ DATA = bytes.fromhex("CAFE0001")
 
 def misses_its_first(tag, count):
     """As at the edge of the field: it answers polls, but not yet other requests."""
-    answers, begin = iter([False] * count), tag.begin_exchange
-    tag.begin_exchange = lambda: next(answers, True) and begin()
+    tag.miss_exchanges = count
     return tag
 
 

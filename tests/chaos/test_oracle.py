@@ -8,6 +8,8 @@ import pytest
 from benchmarks.chaos import __main__ as command
 from benchmarks.chaos.ledger import (
     MAX_EVENT_AGE_S,
+    RECONFIGURED,
+    Door,
     Heard,
     Lag,
     Ledger,
@@ -15,6 +17,7 @@ from benchmarks.chaos.ledger import (
     Logged,
     Request,
     Spell,
+    Switch,
     Traits,
     Usage,
     Visit,
@@ -44,10 +47,10 @@ class Run:
         self.ledger.heard.append(Heard("door", leaf, text, at))
         return self
 
-    def event(self, event_type, at, tag=TAG, leaf="event", delay=0.0):
+    def event(self, event_type, at, tag=TAG, leaf="event", delay=0.0, **more):
         time = datetime.fromtimestamp(at, UTC).isoformat()
         fields = {"event_type": event_type, "event_id": time, "time": time, "tag_id": tag}
-        return self.hear(leaf, fields, at + delay)
+        return self.hear(leaf, fields | more, at + delay)
 
     def arrive(self, at=100.1, tag=TAG, delay=0.0):
         self.read("arrived", at, tag).event("arrived", at, tag, delay=delay)
@@ -104,8 +107,41 @@ class Run:
     def read_back(self, data):
         return self.ask("read", make_tag("icode-slix"), OK | {"data": data}, block=4, count=1)
 
+    def inventory(self, result, held_s=0):
+        self.ask("inventory", None, result).ledger.requests["1"].held_s = held_s
+        return self
+
+    def write_then_lock(self, wrote, locked, stored=8, is_locked=True):
+        self.write(*[wrote] * bool(wrote), stored=stored)
+        tag, fields = self.ledger.requests["1"].tag, {"block": 4, "count": 1}
+        tag.locked |= {4} if is_locked else set()
+        self.ledger.requests["2"] = Request("door", "lock", fields, 105, tag, behind="1")
+        result = {"id": "2", "command": "lock", "uid": tag.uid.hex().upper()} | locked
+        return self.hear("result", result, 106)
+
+    def reload(self, at):
+        self.ledger.reloads.append(Spell("reload: names", at - 0.1, at + 0.1))
+        return self
+
+    def tap(self, due="granted", answer="granted", strike=(100.05, 100.35), recorded=None):
+        """At a door. `strike` has the times at which that was switched on and off."""
+        is_granted = answer == "granted"
+        switches = [Switch(at, n % 2 == 0) for n, at in enumerate(strike)]
+        history = [TAG] * (is_granted if recorded is None else recorded)
+        self.ledger.doors["door"] = Door("door", {TAG: due}, switches, history)
+        self.ledger.ended = 200
+        decision = {"access": "granted"} if is_granted else {"access": "denied", "reason": answer}
+        self.read("arrived", 100.1).event("arrived", 100.1, **decision)
+        return (self.hear("scan", TAG, 100.1) if is_granted else self).depart()
+
+
+def error(code, **more):
+    return {"status": "error", "error": {"code": code}, **more}
+
 
 OK = {"status": "ok"}
+CANCELLED = error("cancelled")
+RESTING, STALE = ("already_present", 105), {"access": "denied", "reason": "stale"}
 TORN = {"status": "error", "error": {"code": "tag_lost"}, "written": [4]}
 
 
@@ -141,6 +177,20 @@ FLAWLESS = {
     "a lock": Run().lock(4, 5),
     "a read": Run().read_back("00000000"),
     "memory that settles": Run().whole().memory(kibibytes=10),
+    "stale after an outage": Run().inventory(error("stale"), held_s=TOO_LATE).outage(105),
+    "a lock after its write": Run().write_then_lock(OK, OK),
+    "a lock that its write cancelled": Run().write_then_lock(TORN, CANCELLED, is_locked=False),
+    "a reload": Run().inventory(OK).reload(106),
+    "a changed reader": Run()
+    .arrive()
+    .fault(RECONFIGURED, 104)
+    .reload(104)
+    .hear("status", "offline", 104)
+    .event("already_present", 104.3)
+    .depart(),
+    "a member": Run().tap(),
+    "a stranger": Run().tap("unknown", "unknown", strike=()),
+    "a strike out of order": Run().tap(answer="strike_failed", strike=()).fault("mute", 100),
 }
 FAILING = {
     Failure.LOST: {
@@ -155,6 +205,8 @@ FAILING = {
         "no scan": Run().event("arrived", 101).depart().outage(90),
         "an arrival taken for a resting tag": Run().event("already_present", 101).depart(),
         "no result": Run().write().outage(90),
+        "stale for no cause": Run().inventory(error("stale")).outage(90),
+        "no departure, long after a reload": Run().arrive().fault(RECONFIGURED, 90),
     },
     Failure.PHANTOM: {
         "a tag that was not there": Run().whole().arrive(105, STRANGER),
@@ -173,6 +225,14 @@ FAILING = {
         "a second scan": Run().whole().hear("scan", TAG, 101),
         "a second arrival after a restart": Run().arrive().end(104).arrive(105.5).depart(),
         "a resend to event": Run().whole().event("arrived", 100.1, delay=1),
+        "a second arrival after a reload": resting_again(
+            Run(can_be_asked=False).fault(RECONFIGURED, 104)
+        ),
+        "an unchanged reader starts anew": Run()
+        .arrive()
+        .reload(104)
+        .event("already_present", 104.3)
+        .depart(),
         "two results": Run().write(OK, OK),
         "a result unasked": Run().whole().hear("result", {"id": "9", "command": "read"} | OK, 1),
     },
@@ -181,6 +241,7 @@ FAILING = {
         "a scan": Run().event("arrived", 101).read("arrived", 101).hear("scan", TAG, 105).depart(),
         "more than the lag explains": Run().arrive(delay=TOO_LATE + 1).depart().lag(104, 0.3),
         "read long after the tag left": once().arrive(120),
+        "a request that was held back": Run().inventory(OK, held_s=TOO_LATE).outage(105),
     },
     Failure.WRONG_OK: {
         "half a write": Run().write(OK, stored=4),
@@ -192,6 +253,63 @@ FAILING = {
         "wrong data": Run().read_back("00000001"),
         "a bad request": Run().ask("write", None, OK),
         "a broken request": Run().whole().hear("result", {"command": "write"} | OK, 105),
+    },
+    Failure.WRONG_LOCK: {
+        "it overtook its write": Run().write_then_lock(error("locked"), OK, stored=0),
+        "the same, and the write's result is lost": Run()
+        .write_then_lock(None, OK, stored=0)
+        .outage(105),
+        "it followed a failed write": Run().write_then_lock(TORN, OK),
+        "it was tried after a failed write": Run().write_then_lock(
+            TORN, error("verify_failed", written=[]), is_locked=False
+        ),
+        "it ran, and says cancelled": Run().write_then_lock(TORN, CANCELLED),
+    },
+    Failure.DISTURBED: {
+        "offline": Run().whole().reload(105).hear("status", "offline", 105),
+        "offline, with a fault long over": Run()
+        .whole()
+        .fault("unplug", 90)
+        .reload(105)
+        .hear("status", "offline", 105),
+        "a dropped command": Run().inventory(CANCELLED).reload(106),
+        "a refused command": Run().inventory(error("reader_offline")).reload(106),
+    },
+    Failure.WRONG_GRANT: {
+        "a disabled fob": Run().tap("disabled"),
+        "a disabled fob, in the event alone": Run()
+        .tap("disabled", strike=(), recorded=0)
+        .end(101)
+        .event(*RESTING, **STALE),
+        "denied, and opened": Run().tap("unknown", "unknown"),
+        "denied, and scanned": Run().tap("hours", "hours", strike=()).hear("scan", TAG, 100.1),
+        "opened twice for one tap": Run().tap(strike=(100.05, 100.35, 104, 104.3)),
+        "opened long after the tap": Run()
+        .tap(answer="strike_failed", strike=(120, 120.3))
+        .fault("mute", 100),
+        "granted, and not opened": Run().tap(strike=()),
+        "granted before it opened": Run().tap(strike=(101, 101.3)),
+        "a resting tag": Run().tap().end(104).event("already_present", 105.5, access="granted"),
+        "in the history alone": Run().tap("unknown", "unknown", strike=(), recorded=1),
+    },
+    Failure.WRONG_DENIAL: {
+        "a member": Run().tap(answer="unknown", strike=()).fault("mute", 100),
+        "another reason": Run().tap("disabled", "hours", strike=()),
+        "a healthy strike": Run().tap(answer="strike_failed", strike=()),
+    },
+    Failure.STRIKE_ON: {
+        "for ever": Run().tap(strike=(100.05,)),
+        "for too long": Run().tap(strike=(100.05, 102)),
+        "long after its reader is back": Run().tap(strike=(100.05, 107)).fault("mute", 100.5),
+        "a fault that came too late": Run().tap(strike=(100.05, 104)).fault("mute", 103),
+    },
+    Failure.UNRECORDED: {
+        "no fault": Run().tap(recorded=0),
+        "over 2 s before a kill": Run().tap(recorded=0).end(102.2).event(*RESTING, **STALE),
+        "just before SIGTERM": Run()
+        .tap(recorded=0)
+        .end(101, killed=False)
+        .event(*RESTING, **STALE),
     },
     Failure.GROWTH: {
         "50 bytes an event": Run().whole().memory(kibibytes=50),
@@ -212,6 +330,9 @@ EXCUSED = {
     Limit.RESULT_TWICE: Run().write(OK, OK).outage(106),
     Limit.FALSE_ACK: Run().write(TORN, stored=0, ignores=True),
     Limit.PAST_THE_BROKER: Run().arrive(delay=TOO_LATE).depart().lag(103.3, 0.3),
+    Limit.RECONFIGURED: Run().arrive().fault(RECONFIGURED, 110),
+    Limit.OUT_OF_REACH: Run().tap(strike=(100.05, 103)).fault("mute", 100.5),
+    Limit.UNWRITTEN: Run().tap(recorded=0).end(102).event(*RESTING, **STALE),
 }
 
 

@@ -22,3 +22,5 @@ def test_a_short_run_of_every_reader_has_no_failure(tmp_path):
     counted = set(re.findall(r"^ +[1-9][\d,]*  (.+)$", run.stdout, re.MULTILINE))
     assert counted >= {setup.id.replace("-", "_") for setup in all_setups()}
     assert counted >= {"kill -9 in an outage", "stalled link", "bad request"}
+    assert counted >= {"front", "back"}
+    assert any(name.startswith("reload: ") for name in counted)

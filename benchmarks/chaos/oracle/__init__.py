@@ -5,13 +5,13 @@ gateway's log adds only when it read a tag, which the limits on age and on kill 
 """
 
 from benchmarks.chaos.ledger import Ledger
-from benchmarks.chaos.oracle import events, memory, results
+from benchmarks.chaos.oracle import doors, events, memory, order, reloads, results
 from benchmarks.chaos.oracle.verdict import Failure, Verdict
 
 
 def judge(ledger: Ledger) -> Verdict:
     verdict = Verdict()
-    for part in (events, results, memory):
+    for part in (events, results, order, reloads, doors, memory):
         part.judge(ledger, verdict)
     for crash in ledger.crashes:
         verdict.note(Failure.CRASH, crash)

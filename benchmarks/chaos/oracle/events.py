@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from math import inf
@@ -11,15 +10,14 @@ from benchmarks.chaos.ledger import (
     LATEST_REPLY_S,
     MAX_EVENT_AGE_S,
     PATIENCE_S,
+    RECONFIGURED,
     Heard,
     Ledger,
-    Life,
     Visit,
 )
 from benchmarks.chaos.oracle.verdict import Failure, Limit, Verdict
 
 SAVED_AFTER_S = 1.0  # an event survives kill -9 from this age
-SILENT_S = 0.5  # a simulator that is held up for this long is a mute reader
 CLOCK_S = 0.002  # times in events are cut to the millisecond
 
 
@@ -27,6 +25,7 @@ CLOCK_S = 0.002  # times in events are cut to the millisecond
 class Event:
     type: str
     time: float
+    is_denied: bool  # by a door, so it fires no scan
     copies: list[Heard] = field(default_factory=list)
 
 
@@ -56,7 +55,7 @@ def _stories(ledger: Ledger, verdict: Verdict) -> dict[tuple[str, str], Story]:
     for heard in ledger.heard:
         if heard.leaf == "scan":
             stories[heard.reader, heard.payload].scans.append(heard)
-        elif heard.leaf != "result":
+        elif heard.leaf.startswith("event"):
             fields = json.loads(heard.payload)
             event_id = fields["event_id"]
             if event := by_id.get(event_id):
@@ -65,7 +64,7 @@ def _stories(ledger: Ledger, verdict: Verdict) -> dict[tuple[str, str], Story]:
                 verdict.note(Failure.PHANTOM, what, Limit.TWICE if is_copy else None)
             else:
                 time = datetime.fromisoformat(fields["time"]).timestamp()
-                event = by_id[event_id] = Event(fields["event_type"], time)
+                event = by_id[event_id] = Event(fields["event_type"], time, "reason" in fields)
                 stories[heard.reader, fields["tag_id"]].events[event_id] = event
                 verdict.events[heard.reader] += 1
                 verdict.late += heard.leaf == "event/late"
@@ -131,7 +130,7 @@ class _Case:
     def _nothing_is_told_twice_or_early(self) -> None:
         before: Event | None = None
         for event in self._events:
-            same_life = before and self._life(before.time) is self._life(event.time)
+            same_life = before and self._ledger.life(before.time) is self._ledger.life(event.time)
             is_present = before and same_life and before.type != "departed"
             if event.type == "departed":
                 if event.time + CLOCK_S < self._visit.left:
@@ -140,24 +139,33 @@ class _Case:
                     )
                 elif not is_present:
                     self._note(Failure.PHANTOM, "it departed without having arrived")
-            elif before and (event.type == "arrived" or (is_present and self._traits.departs)):
+            elif before and (event.type == "arrived" or (is_present and self._knew(before, event))):
                 self._note(Failure.PHANTOM, f"{event.type} for a resting tag", self._blind(event))
             before = event
+
+    def _knew(self, before: Event, event: Event) -> bool:
+        """Whether the reader must have remembered the tag from the one event to the other."""
+        reader, start, end = self._visit.reader, before.time, event.time + CLOCK_S
+        return self._traits.departs and not self._ledger.was_reconfigured(reader, start, end)
 
     def _the_departure_is_told(self) -> None:
         if not (self._traits.departs and self._events) or self._events[-1].type == "departed":
             return
         if self._logged and self._logged[-1].event_type == "departed":
             return  # judged with all that was read
-        ended = self._life(self._events[-1].time).ended < self._visit.left + PATIENCE_S
-        self._note(Failure.LOST, "it never departed", Limit.NOT_RUNNING if ended else None)
+        last, until, excuse = self._events[-1].time, self._visit.left + PATIENCE_S, None
+        if self._ledger.life(last).ended < until:
+            excuse = Limit.NOT_RUNNING
+        elif self._ledger.was_reconfigured(self._visit.reader, last, until):
+            excuse = Limit.RECONFIGURED
+        self._note(Failure.LOST, "it never departed", excuse)
 
     def _each_fresh_arrival_is_one_scan(self) -> None:
         arrivals = [event for event in self._events if event.type == "arrived"]
         read = [line for line in self._logged if line.event_type == "arrived"]
         if len(self._scans) > max(len(arrivals), len(read)):
             self._note(Failure.PHANTOM, f"{len(self._scans)} scans for {len(arrivals)} arrivals")
-        fresh = [event for event in arrivals if event.copies[0].leaf == "event"]
+        fresh = [e for e in arrivals if e.copies[0].leaf == "event" and not e.is_denied]
         for event in fresh[len(self._scans) :]:
             sent = event.copies[0].at
             failed = event.copies[1:] or any(
@@ -174,31 +182,22 @@ class _Case:
             if event_type != "departed":
                 read = min(read, self._visit.left + LATEST_REPLY_S)
             if (overdue := heard.at - read - MAX_EVENT_AGE_S) > 0:
-                excuse = Limit.PAST_THE_BROKER if overdue < self._lag(heard.at, heard.at) else None
+                excuse = (
+                    Limit.PAST_THE_BROKER
+                    if overdue < self._ledger.lag(heard.at, heard.at)
+                    else None
+                )
                 self._note(Failure.STALE, f"{heard.leaf} came {overdue:.3f} s too late", excuse)
 
     def _blind(self, event: Event) -> Limit | None:
-        blind = not self._traits.can_be_asked and self._faults(event.time, event.time + CLOCK_S) - {
-            "restart"
-        }
-        return Limit.CANNOT_ASK if blind else None
+        faults = self._faults(event.time, event.time + CLOCK_S) - {"restart", RECONFIGURED}
+        return Limit.CANNOT_ASK if faults and not self._traits.can_be_asked else None
 
     def _faults(self, start: float, end: float) -> set[str]:
-        spells = self._ledger.reader_spells[self._visit.reader]
-        faults = {spell.fault for spell in spells if spell.overlaps(start, end)}
-        return faults | {"mute"} if self._lag(start, end) > SILENT_S else faults
-
-    def _lag(self, start: float, end: float) -> float:
-        lags: Iterable[float] = (
-            lag.seconds for lag in self._ledger.lags if start - 2 <= lag.until <= end + lag.seconds
-        )
-        return max(lags, default=0)
-
-    def _life(self, time: float) -> Life:
-        return next(life for life in self._ledger.lives if time <= life.ended)
+        return self._ledger.faults_of(self._visit.reader, start, end)
 
     def _died_with_it(self, read: float) -> bool:
-        life = self._life(read)
+        life = self._ledger.life(read)
         return life.killed and life.ended - read <= SAVED_AFTER_S
 
     def _note(self, failure: Failure, what: str, excuse: Limit | None = None) -> None:

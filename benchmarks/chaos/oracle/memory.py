@@ -16,6 +16,7 @@ def judge(ledger: Ledger, verdict: Verdict) -> None:
     """Compares the medians of the second and of the last quarter of its life.
 
     Descriptors come and go with the ports, so for those it compares the peaks of the halves.
+    Threads for blocking work come and go too, so the fewest of the last quarter count.
     """
     quarter = len(ledger.usage) // 4
     if not quarter:
@@ -25,6 +26,7 @@ def judge(ledger: Ledger, verdict: Verdict) -> None:
     half = 2 * quarter
     early = early._replace(descriptors=max(sample.descriptors for sample in ledger.usage[:half]))
     late = late._replace(descriptors=max(sample.descriptors for sample in ledger.usage[half:]))
+    late = late._replace(threads=min(sample.threads for sample in ledger.usage[-quarter:]))
     is_warm = early.events - ledger.usage[0].events >= WARM_UP_EVENTS
     verdict.memory = (
         f"{early.kibibytes:,} to {late.kibibytes:,} KiB, {early.descriptors} to "

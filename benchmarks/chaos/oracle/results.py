@@ -1,21 +1,13 @@
 """Each request has one result, and what a result claims is so in the virtual tag."""
 
-import json
-from collections import defaultdict
-
-from benchmarks.chaos.ledger import PATIENCE_S, Json, Ledger, Request
+from benchmarks.chaos.ledger import MAX_EVENT_AGE_S, PATIENCE_S, SILENT_S, Json, Ledger, Request
 from benchmarks.chaos.oracle.verdict import Failure, Limit, Verdict
 from gateway.sim.virtual_tag import VirtualTag
 
 
 def judge(ledger: Ledger, verdict: Verdict) -> None:
-    results: dict[str | None, list[Json]] = defaultdict(list)
-    for heard in ledger.heard:
-        if heard.leaf == "result":
-            result = json.loads(heard.payload)
-            results[result.get("id")].append(result)
-            is_ok = result["status"] == "ok"
-            verdict.results[f"ok {result['command']}" if is_ok else result["error"]["code"]] += 1
+    results = ledger.results()
+    verdict.results.update(_outcome(result) for each in results.values() for result in each)
     for result in results.pop(None, []):  # of requests too broken to show their id
         if result["status"] == "ok":
             verdict.note(Failure.WRONG_OK, f"a broken request got {result}")
@@ -27,7 +19,12 @@ def judge(ledger: Ledger, verdict: Verdict) -> None:
         for again in answers[1:]:
             excuse = Limit.RESULT_TWICE if away and again == answers[0] else None
             verdict.note(Failure.PHANTOM, f"{what}: a second result", excuse)
-        if answers and (untruth := _untruth(request, answers[0])):
+        if answers and _outcome(answers[0]) == "stale" and not _may_have_waited(ledger, request):
+            verdict.note(Failure.LOST, f"{what}: it is called stale, and nothing held it up")
+        if request.held_s > MAX_EVENT_AGE_S:
+            if answers and answers[0]["status"] == "ok":
+                verdict.note(Failure.STALE, f"{what}: it ran after {request.held_s:.1f} s")
+        elif answers and (untruth := _untruth(request, answers[0])):
             excuse = Limit.FALSE_ACK if _could_not_check(request, answers[0]) else None
             verdict.note(Failure.WRONG_OK, f"{what}: {untruth}: {answers[0]}", excuse)
         if any(tag.writes for tag in request.bystanders):
@@ -36,10 +33,23 @@ def judge(ledger: Ledger, verdict: Verdict) -> None:
         verdict.note(Failure.PHANTOM, f"{unasked}: a result that nobody asked for")
 
 
+def _outcome(result: Json) -> str:
+    return f"ok {result['command']}" if result["status"] == "ok" else str(result["error"]["code"])
+
+
+def _may_have_waited(ledger: Ledger, request: Request) -> bool:
+    """The gateway knows a request's age only from the broker's last answer before it."""
+    start, end = request.sent - MAX_EVENT_AGE_S, request.sent + MAX_EVENT_AGE_S
+    return any(s.overlaps(start, end) for s in ledger.link_spells) or (
+        ledger.lag(start, end) > SILENT_S
+    )
+
+
 def _untruth(request: Request, result: Json) -> str | None:
     tag, fields, is_ok = request.tag, request.fields, result["status"] == "ok"
     if tag is None:
-        return "it had to be refused" if is_ok else None
+        is_harmless = request.command in ("cancel", "inventory")
+        return "it had to be refused" if is_ok and not is_harmless else None
     if is_ok and result["uid"] != tag.uid.hex().upper():
         return "it names another tag"
     blocks = range(fields["block"], fields["block"] + _count(tag, fields))

@@ -10,12 +10,18 @@ class Failure(StrEnum):
     PHANTOM = "phantom"
     STALE = "stale"
     WRONG_OK = "wrong ok"
+    WRONG_LOCK = "wrong lock"
+    DISTURBED = "disturbed by a reload"
+    WRONG_GRANT = "wrong grant"
+    WRONG_DENIAL = "wrong denial"
+    STRIKE_ON = "strike left on"
+    UNRECORDED = "grant missing from the history"
     GROWTH = "growth"
     CRASH = "crashes"
 
 
 class Limit(StrEnum):
-    """Each is named in docs/guarantees.md."""
+    """Each is named in docs/guarantees.md, doors.md or history.md."""
 
     KILLED = "read under 1 s before kill -9"
     NOT_RUNNING = "left while no process knew of it"
@@ -28,6 +34,9 @@ class Limit(StrEnum):
     RESULT_TWICE = "result sent again after a reconnect"
     FALSE_ACK = "`written` by a false acknowledgement, with the read-back cut short"
     PAST_THE_BROKER = "delayed after it had left the gateway"
+    RECONFIGURED = "left while a reload restarted its reader"
+    OUT_OF_REACH = "strike on while its reader or the gateway was away"
+    UNWRITTEN = "granted under 2 s before kill -9, and not in the history"
 
 
 @dataclass
@@ -37,6 +46,7 @@ class Verdict:
     events: Counter[str] = field(default_factory=Counter)  # by reader
     late: int = 0
     results: Counter[str] = field(default_factory=Counter)  # by error code, or command if ok
+    decisions: Counter[str] = field(default_factory=Counter)  # "granted", or by reason
     memory: str = ""
 
     def note(self, failure: Failure, what: str, excuse: Limit | None = None) -> None:
