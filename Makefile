@@ -51,7 +51,7 @@ lint: $(VENV)/.test $(VENV)/.lint .venv-node/.built
 	$(BIN)/shellcheck .ci/run .ci/install-missing .ci/build-ha-venv systemd/setup
 
 # ARGS names the measures to run; ARGS=--help lists them.
-bench: $(VENV)/.test
+bench: $(VENV)/.test $(VENV)/.browser
 	$(NEEDS) bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 

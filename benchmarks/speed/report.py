@@ -3,10 +3,12 @@
 import os
 import platform
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from math import ceil
 from pathlib import Path
 from typing import NamedTuple
+
+MET, MISSED = "met", "**missed**"
 
 
 class Row(NamedTuple):
@@ -32,7 +34,7 @@ def secs(seconds: float) -> str:
 
 
 def mib(size: float) -> str:
-    return f"{size / 2**20:.{2 if size < 2**20 else 1}f} MiB"
+    return f"{size / 2**20:.{2 if abs(size) < 2**20 else 1}f} MiB"
 
 
 def percent(share: float) -> str:
@@ -48,16 +50,17 @@ def p99(values: Iterable[float]) -> float:
     return ranked[ceil(len(ranked) * 0.99) - 1]
 
 
-def print_table(title: str, rows: Iterable[Row]) -> list[Row]:
-    print(f"\n### {title}\n\n| Case | Target | Measured | Result | Beside it |")
-    print("|---|---|---|---|---|", flush=True)
-    printed = []
+def table_lines(rows: Iterable[Row]) -> Iterator[str]:
+    yield "| Case | Target | Measured | Result | Beside it |"
+    yield "|---|---|---|---|---|"
     for row in rows:
-        verdict = "met" if row.met else "**missed**"
-        cells = row.case, row.target, row.measured, verdict, row.beside
-        print(f"| {' | '.join(cells)} |", flush=True)
-        printed.append(row)
-    return printed
+        cells = row.case, row.target, row.measured, MET if row.met else MISSED, row.beside
+        yield f"| {' | '.join(cells)} |"
+
+
+def count_targets(text: str) -> str:
+    met, missed = text.count(f"| {MET} |"), text.count(f"| {MISSED} |")
+    return f"{met} of {met + missed} targets are met"
 
 
 def describe_machine() -> str:

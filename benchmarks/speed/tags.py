@@ -11,8 +11,14 @@ _URI = b"\x02home-assistant.io/tag/" + TAG_ID.encode()
 _RECORD = bytes([0xD1, 1, len(_URI)]) + b"U" + _URI
 MESSAGE_TLV = bytes([0x03, len(_RECORD)]) + _RECORD
 
-Chip = Literal["icode-slix", "ntag213", "higgs-3"]
-_UID_PREFIX = {"icode-slix": "E0040150", "ntag213": "04A1B2", "higgs-3": "3000112233445566"}
+Chip = Literal["icode-slix", "ntag213", "higgs-3", "ntag424", "desfire-ev1"]
+_UID_PREFIX = {
+    "icode-slix": "E0040150",
+    "ntag213": "04A1B2",
+    "higgs-3": "3000112233445566",
+    "ntag424": "04A1B3",
+    "desfire-ev1": "04A1B4",
+}
 
 
 class Sample(NamedTuple):

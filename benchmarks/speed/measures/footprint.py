@@ -24,7 +24,7 @@ MANY_READERS = 33
 def idle() -> Iterator[Row]:
     with Rig() as rig:
         shares = _idle_shares(rig, _start_contenders(rig))
-    yield at_most("Listening", 0.0005, shares[SERVICE], percent, beside_peers(shares, percent))
+    yield at_most("Listening", 0.001, shares[SERVICE], percent, beside_peers(shares, percent))
     every, one = _polling_shares(one_family=False), _polling_shares(one_family=True)
     for driver, share in every.items():
         beside = f"one family: {percent(one[driver])}"

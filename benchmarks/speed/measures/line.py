@@ -19,6 +19,7 @@ from benchmarks.speed.rig.subscriber import Subscriber
 from benchmarks.speed.tags import printed_uid
 
 ROUNDS, WARM_UP_ROUNDS = 250, 30
+OVER_BARE_S = 0.0005
 GAP_S = 0.025, 0.035  # a line takes 18 ms at 9600 baud
 
 
@@ -26,10 +27,12 @@ def measure() -> Iterator[Row]:
     latencies = _latencies()
     p50 = {contender: median(values) for contender, values in latencies.items()}
     ours, bare = p50[SERVICE], p50[BARE_LOOP]
-    beside = f"{ours / bare:.2f} x; {beside_peers(p50, ms)}"
-    yield at_most("p50, against 1.3 x the bare loop", 1.3 * bare, ours, ms, beside)
-    tails = ", ".join(f"{each.name} {ms(p99(latencies[each]))}" for each in CONTENDERS)
-    yield at_most("p50, against Node-RED", p50[NODE_RED], ours, ms, f"p99: {tails}")
+    case = f"p50, against the bare loop and {ms(OVER_BARE_S)}"
+    yield at_most(case, bare + OVER_BARE_S, ours, ms, beside_peers(p50, ms))
+    yield at_most("p50, against Node-RED", p50[NODE_RED], ours, ms)
+    tails = {contender: p99(values) for contender, values in latencies.items()}
+    case = "p99, against Node-RED"
+    yield at_most(case, tails[NODE_RED], tails[SERVICE], ms, beside_peers(tails, ms))
 
 
 def _latencies() -> dict[Contender, list[float]]:

@@ -11,7 +11,7 @@ from benchmarks.speed.measures.delivery import STRAGGLERS_S, Delivered, steady_l
 from benchmarks.speed.report import Row, at_most, mib, secs
 from benchmarks.speed.rig.bank import Bank
 from benchmarks.speed.rig.program import wait_until
-from benchmarks.speed.rig.rig import GATEWAY, ROOT, Rig, Settings
+from benchmarks.speed.rig.rig import ROOT, Rig, Settings
 from benchmarks.speed.tags import printed_uid
 
 BACKLOG = 100_000  # all that the outbox holds by default
@@ -66,7 +66,7 @@ def _fill(rig: Rig, readers: dict[str, Settings], backlog: int) -> None:
     for first in range(0, backlog, _CHUNK):
         numbers = range(first, min(first + _CHUNK, backlog))
         rig.ask(Bank.flood, "flood", numbers)
-        _wait_for_rows(rig.folder / "state" / GATEWAY / "outbox.sqlite3", numbers.stop)
+        _wait_for_rows(rig.state_dir() / "outbox.sqlite3", numbers.stop)
     program.stop()
 
 

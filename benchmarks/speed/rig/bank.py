@@ -2,7 +2,7 @@
 
 import gc
 import queue
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, NamedTuple, TypeVar
@@ -17,6 +17,17 @@ from gateway.sim.virtual_tag import VirtualTag
 
 T = TypeVar("T")
 Tag = TypeVar("Tag", bound=VirtualTag)
+
+
+_RELAY_ON = bytes.fromhex("F6020101")  # a GiS reader's Set IO: its length, the mask, the level
+
+
+class Tap(NamedTuple):
+    """When a tag entered, when its reader first sent its UID, and when the relay was told."""
+
+    entered: float
+    sighted: float
+    switched: float
 
 
 class Line(NamedTuple):
@@ -48,6 +59,7 @@ class Bank:
         self._hosts: dict[str, PtyHost] = {}
         self._fields: dict[str, WatchedField] = {}
         self._printers: dict[str, Terminal] = {}
+        self._kept: dict[Sample, VirtualTag] = {}
 
     def add(self, link: Path, driver: str, paced: bool, options: dict[str, Any]) -> None:
         field = self._fields[link.name] = WatchedField()
@@ -66,6 +78,32 @@ class Bank:
             for tag in tags:
                 field.add(tag)
             return monotonic()
+
+    def hold(self, name: str, sample: Sample | None, misses: int = 0) -> float:
+        """Leaves only this tag in the field. It keeps what was written to it on earlier visits."""
+        field = self._fields[name]
+        with field.lock:
+            field.clear()
+            if sample:
+                tag = self._kept.get(sample) or self._kept.setdefault(sample, sample.make())
+                tag.miss_exchanges = misses
+                field.add(tag)
+            return monotonic()
+
+    def tap(self, name: str, sample: Sample, strike: str) -> Tap:
+        """Shows a tag to a door's reader until the relay of the GiS reader `strike` is set."""
+        relay, uid = self._hosts[strike], bytes.fromhex(sample.uid)
+        relay.clear_traffic()
+        if name in self._printers:
+            entered = sighted = self.print_lines([Line(0, name, sample.number)])[sample.uid]
+            return Tap(entered, sighted, _first_time(relay, "to_reader", _RELAY_ON))
+        entered = self.hold(name, sample)
+        switched = _first_time(relay, "to_reader", _RELAY_ON)
+        self.hold(name, None)
+        # ISO 15693 sends a UID from its last byte.
+        on_the_wire = uid[::-1] if sample.chip == "icode-slix" else uid
+        sighted = _first_time(self._hosts[name], "from_reader", on_the_wire, entered)
+        return Tap(entered, sighted, switched)
 
     def poll_period(self, name: str, like: Sample, polls: int) -> float:
         looks = self._fields[name].next_looks(like, polls + 1)
@@ -127,6 +165,21 @@ class Bank:
         found = ends()
         self._hosts[name].clear_traffic()
         return found
+
+
+def _first_time(host: PtyHost, direction: str, data: bytes, since: float = 0) -> float:
+    """When the last of these bytes passed."""
+
+    def times() -> Iterator[float]:
+        recent = b""
+        for entry in host.traffic:
+            if entry.direction == direction and entry.time >= since:
+                recent = recent[-len(data) :] + entry.data
+                if data in recent:
+                    yield entry.time
+
+    wait_until(lambda: any(times()), f"{data.hex()} at {host.link.name}")
+    return next(times())
 
 
 def _sleep_until(when: float) -> None:

@@ -12,7 +12,7 @@ SERVICE = HOME / "service"
 
 def install_service() -> None:
     """pip builds a wheel of the present source, installs it, and byte-compiles it."""
-    _pip_install(SERVICE, str(PROJECT))
+    _pip_install(SERVICE, f"{PROJECT}[secure,web]")
 
 
 @cache

@@ -16,7 +16,8 @@ _ENVIRONMENT = {"PATH": f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin", "LANG
 
 
 class Program:
-    def __init__(self, command: Sequence[str | Path], log: Path) -> None:
+    def __init__(self, command: Sequence[str | Path], log: Path, is_heard: bool = True) -> None:
+        """Unless it `is_heard`, its standard error is a small pipe that nobody reads."""
         if not (path := shutil.which(command[0], path=_ENVIRONMENT["PATH"])):
             raise SystemExit(f"{command[0]} is not installed; make bench installs it.")
         self._log = log
@@ -26,7 +27,8 @@ class Program:
                 [path, *command[1:]],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
-                stderr=output,
+                stderr=output if is_heard else subprocess.PIPE,
+                pipesize=4096,
                 cwd=log.parent,
                 env=_ENVIRONMENT | {"HOME": str(log.parent)},
             )
@@ -46,16 +48,20 @@ class Program:
         return self._status_bytes("VmHWM")
 
     @property
+    def output(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    @property
     def last_words(self) -> str:
-        return f"{self._log.stem} said:\n{self._log.read_text(errors='replace')[-1500:]}"
+        return f"{self._log.stem} said:\n{self.output[-1500:]}"
 
     def stop(self) -> None:
         self.process.terminate()
         self.process.wait(PATIENCE_S)
 
     def kill(self) -> None:
-        self.process.kill()
-        self.process.wait()
+        with self.process:
+            self.process.kill()
 
     def _status_bytes(self, key: str) -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()

@@ -1,7 +1,6 @@
 """One measurement's folder, broker, simulators and programs."""
 
 import getpass
-import json
 import multiprocessing
 import select
 import tempfile
@@ -18,14 +17,18 @@ from benchmarks.speed.rig.bank import Bank, run_on_bank
 from benchmarks.speed.rig.installing import SERVICE
 from benchmarks.speed.rig.program import PATIENCE_S, Program, free_port, wait_for_listener
 from benchmarks.speed.rig.subscriber import Subscriber
+from tests.support.process import to_toml
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Settings = dict[str, object]
+Tables = Mapping[str, Mapping[str, object]]  # of the configuration, besides the readers
 
 GATEWAY = "bench"
 ROOT = f"rfid/{GATEWAY}"
 PRINTER_BAUD = 115200
+COMMAND = SERVICE / "bin/rfid-gateway"
+_NO_TABLES: Tables = {}
 
 
 class Rig:
@@ -51,21 +54,26 @@ class Rig:
             if isinstance(error, Exception):
                 error.add_note("\n".join(program.last_words for program in self._programs))
 
-    def start_broker(self) -> None:
+    def start_broker(self, options: str = "") -> None:
         config = self.write(
             "mosquitto.conf",
             f"user {getpass.getuser()}\nlistener {self.broker_port} 127.0.0.1\n"
-            "allow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\n",
+            f"allow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\n{options}\n",
         )
-        self.run("mosquitto", ["mosquitto", "-c", config])
+        self._broker = self.run("mosquitto", ["mosquitto", "-c", config])
         wait_for_listener(self.broker_port)
+
+    def stop_broker(self) -> None:
+        """Its subscribers hear nothing more."""
+        self._subscribers.clear()
+        self._broker.stop()
 
     def write(self, name: str, text: str) -> Path:
         (self.folder / name).write_text(text)
         return self.folder / name
 
-    def run(self, name: str, command: Sequence[str | Path]) -> Program:
-        program = Program(command, self.folder / f"{name}.{len(self._programs)}.log")
+    def run(self, name: str, command: Sequence[str | Path], is_heard: bool = True) -> Program:
+        program = Program(command, self.folder / f"{name}.{len(self._programs)}.log", is_heard)
         self._cleanup.callback(program.kill)
         self._programs.append(program)
         return program
@@ -82,24 +90,40 @@ class Rig:
         self.ask(Bank.add_printer, link, PRINTER_BAUD)
         return {"driver": "line", "port": str(link), "baud": PRINTER_BAUD}
 
-    def launch_gateway(self, readers: Mapping[str, Settings], gateway: str = GATEWAY) -> Program:
-        tables: dict[str, Settings] = {
+    def state_dir(self, gateway: str = GATEWAY) -> Path:
+        return self.folder / "state" / gateway
+
+    def configure(
+        self, readers: Mapping[str, Settings], gateway: str = GATEWAY, tables: Tables = _NO_TABLES
+    ) -> Path:
+        config = {
+            **tables,
             "gateway": {"id": gateway, "state_dir": "state"},
-            "mqtt": {"port": self.broker_port},
-            **{f"readers.{name}": settings for name, settings in readers.items()},
+            "mqtt": {"port": self.broker_port, **tables.get("mqtt", {})},
+            "readers": dict(readers),
         }
-        lines = []
-        for table, settings in tables.items():
-            lines += [f"[{table}]", *(f"{key} = {json.dumps(settings[key])}" for key in settings)]
-        config = self.write(f"{gateway}.toml", "\n".join(lines))
-        return self.run(gateway, [SERVICE / "bin/rfid-gateway", "run", "--config", config])
+        return self.write(f"{gateway}.toml", to_toml(config))
+
+    def launch_gateway(
+        self,
+        readers: Mapping[str, Settings],
+        gateway: str = GATEWAY,
+        tables: Tables = _NO_TABLES,
+        is_heard: bool = True,
+    ) -> Program:
+        config = self.configure(readers, gateway, tables)
+        return self.run(gateway, [COMMAND, "run", "--config", config], is_heard)
 
     def start_gateway(
-        self, readers: Mapping[str, Settings], gateway: str = GATEWAY
+        self,
+        readers: Mapping[str, Settings],
+        gateway: str = GATEWAY,
+        tables: Tables = _NO_TABLES,
+        is_heard: bool = True,
     ) -> tuple[Program, float]:
         """Returns once all its readers are online, with the seconds that this took."""
         statuses = self.subscribe(f"rfid/{gateway}/+/status")
-        program = self.launch_gateway(readers, gateway)
+        program = self.launch_gateway(readers, gateway, tables, is_heard)
 
         def online() -> dict[str, float]:
             return {m.topic: m.at for m in statuses.messages if m.payload == b"online"}
@@ -128,6 +152,10 @@ class Rig:
         self._subscribers.append(subscriber)
         self.wait(lambda: subscriber.subscribed)
         return subscriber
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
+        self._subscribers.remove(subscriber)
+        subscriber.close()
 
     def receive(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
         """False if the time ran out first."""

@@ -38,13 +38,17 @@ class Subscriber:
     def fileno(self) -> int:
         return self._socket.fileno()
 
+    @property
+    def wants_to_write(self) -> bool:
+        return self._client.want_write()
+
     def read(self) -> None:
         if self._client.loop_read() or (self._client.want_write() and self._client.loop_write()):
             raise ConnectionError("the broker hung up on the benchmark's subscriber")
 
-    def publish(self, topic: str, fields: dict[str, object]) -> float:
+    def publish(self, topic: str, fields: dict[str, object] | str) -> float:
         """Returns when it began."""
-        payload, began = json.dumps(fields), monotonic()
+        payload, began = fields if isinstance(fields, str) else json.dumps(fields), monotonic()
         self._client.publish(topic, payload, qos=1)
         return began
 
