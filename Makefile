@@ -23,7 +23,7 @@ test: $(VENV)/.test
 # The page in a real Chromium.
 test-web: $(VENV)/.test $(VENV)/.browser .venv-node/.built
 	$(NEEDS) test browser
-	$(BIN)/pytest -q -n 2 tests/browser $(ARGS)
+	$(BIN)/pytest -q tests/browser $(ARGS)
 
 .venv-node/.built: .ci/package.json
 	$(NEEDS) node

@@ -87,6 +87,7 @@ def test_a_batch_survives_a_reload_of_the_page(phone, web):
     first, second = make_tag("ntag213"), make_tag("ntag213")
     reader.present(first)
     phone.sees("1 of 2 tags done")
+    expect(phone.page.get_by_role("progressbar")).to_have_attribute("value", "1")
     reader.take(first)
 
     phone.page.reload()

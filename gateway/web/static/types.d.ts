@@ -110,7 +110,6 @@ interface Reader {
     commands?: string[];
     error?: string;
     last_error?: string;
-    health?: { errors: number; disconnects: number };
   };
   state: { paused?: boolean };
   tags: { count: number; tags: Tag[] };

@@ -135,11 +135,16 @@ function troublesOf(status) {
 
 /** @param {Status} status */
 function readersOf(status) {
-  return Object.entries(status.readers).map(([id, reader]) => ({
-    id,
-    ...reader,
-    isLive: live.connected,
-  }));
+  return Object.entries(status.readers).map(([id, { info, ...reader }]) => {
+    // The counters in `info` are left out, since each change to them would redraw the cards.
+    const { name, driver, model, error, last_error } = info;
+    return {
+      id,
+      ...reader,
+      info: { name, driver, model, error, last_error },
+      isLive: live.connected,
+    };
+  });
 }
 
 function noReaders() {
@@ -163,8 +168,6 @@ function readerCard(reader) {
   }
   const shown = reader.tags.tags.slice(0, MOST_TAGS_SHOWN);
   const more = reader.tags.count - shown.length;
-  const { errors = 0, disconnects = 0 } = reader.info.health ?? {};
-  const faults = `${counted(errors, "error")} and ${counted(disconnects, "lost connection")} so far.`;
   return card(
     name,
     reader.state.paused ? badge("Paused", "warn") : badge("Online", "good"),
@@ -176,6 +179,10 @@ function readerCard(reader) {
       ),
     more > 0 && h("p.muted.small", `And ${counted(more, "more tag")}.`),
     reader.info.last_error &&
-      h("p.muted.small", `${faults} The last: ${sentence(reader.info.last_error)}`),
+      h(
+        "details.small",
+        h("summary", "Its last fault"),
+        h("p.muted", sentence(reader.info.last_error)),
+      ),
   );
 }

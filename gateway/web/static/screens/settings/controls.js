@@ -66,6 +66,8 @@ function controlFor(setting) {
       items.map((item) => [item, CHOICES[`${kind}.${key}.${item}`] ?? item]),
     );
   }
+  // Its default depends on whether the reader is at a door, so a tick could show the wrong one.
+  if (key === "ndef") return choice({ ...setting, schema: { type: "boolean" } });
   if (typeof schema.default === "boolean") return tick(setting);
   if (schema.enum || schema.type === "boolean") return choice(setting);
   return typed(setting);

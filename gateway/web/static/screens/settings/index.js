@@ -12,7 +12,7 @@ import { changePassword, downloadBackup } from "./secrets.js";
 
 /** @type {[kind: string, title: string, about: string][]} */
 const OTHER_TABLES = [
-  ["gateway", "Gateway", "Its time zone, its id and its clock"],
+  ["gateway", "Gateway", "Its time zone and its clock"],
   ["history", "History", "Whether it is kept, and for how long"],
   ["homeassistant", "Home Assistant", "Whether readers and doors appear there"],
   ["log", "Log", "How much the service writes"],

@@ -9,7 +9,10 @@ export const LABELS = {
   "readers.mode": ["Mode"],
   "readers.families": ["Kinds of tags", "With none ticked, it looks for all that it knows."],
   "readers.scan": ["Which tags count as a scan in Home Assistant"],
-  "readers.ndef": ["Read each tag's message when it arrives"],
+  "readers.ndef": [
+    "Read each tag's message when it arrives",
+    "A door's reader does not, unless you choose Yes.",
+  ],
   "doors.name": ["Name"],
   "doors.readers": ["Readers at this door"],
   "doors.strike": [
@@ -35,7 +38,7 @@ export const LABELS = {
   "mqtt.password": ["Password"],
   "mqtt.tls": ["Use TLS"],
   "mqtt.allow": ["What others may do over MQTT", "Whoever can change tags can let themselves in."],
-  "gateway.id": ["Id", "Its name in topics and in Home Assistant. Changing it needs a restart."],
+
   "gateway.timezone": [
     "Time zone",
     "Such as Europe/Berlin. Doors' hours and tags' dates count in it.",
