@@ -43,7 +43,7 @@ def tags(config_path: Path) -> None:
 
     \b
     Examples:
-      rfid-gateway tags enrol door name=Ann groups=members
+      rfid-gateway tags enrol door name="Fob 1" groups=members
       rfid-gateway tags set uid=04A1B2C3 enabled=false
       rfid-gateway tags list --lent
       rfid-gateway tags export tags.csv
@@ -89,7 +89,7 @@ def set_(assignments: tuple[str, ...], config_path: Path) -> None:
 
     \b
     Examples:
-      rfid-gateway tags set uid=04A1B2C3 name=Ann groups=members,staff
+      rfid-gateway tags set uid=04A1B2C3 name="Fob 1" groups=members,staff
       rfid-gateway tags set decimal=0007616528 valid_until=2027-04-03
       rfid-gateway tags set uid=04A1B2C3 attributes.uri=spotify:album:1
     """

@@ -105,16 +105,16 @@ def test_it_shows_arrivals_a_write_and_a_lock(demo):
 
 def test_it_shows_a_door_a_loan_the_list_and_the_history(demo):
     for line in (
-        r"door +arrived +040DE300000005 +Ada .*granted",
+        r"door +arrived +040DE300000005 +Member .*granted",
         r"door +arrived +040DE300000006 .*denied: unknown",
-        r"door +arrived +040DE300000005 +(?!Ada)\S+ +denied: not_authentic",
-        r"store +arrived .*Drill .*lent to Ada",
-        r"uid=040DE300000005 +Ada +members +secure",
-        r"uid=040DE300000008 +Drill +tools +lent to Ada",
-        r"front +arrived +040DE300000005 +Ada +granted",
+        r"door +arrived +040DE300000005 +(?!Member)\S+ +denied: not_authentic",
+        r"store +arrived .*Drill .*lent to Member",
+        r"uid=040DE300000005 +Member +members +secure",
+        r"uid=040DE300000008 +Drill +tools +lent to Member",
+        r"front +arrived +040DE300000005 +Member +granted",
     ):
         assert re.search(line, demo.output), demo.output
-    for words, answer in (("tags list --", "Ladder"), ("history --tag", "borrower: Ada")):
+    for words, answer in (("tags list --", "Ladder"), ("history --tag", "borrower: Member")):
         line = printed(demo, words)
         assert answer in subprocess.check_output(line, shell=True, text=True, env=environment())
 

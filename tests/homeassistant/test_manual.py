@@ -53,7 +53,7 @@ def test_the_door_opens_though_its_reader_allows_nothing(hall, ha):
     reader.take(reader.present())
     reader.present(make_tag("icode-slix", FOB))
     wait_for_a_pulse()
-    assert hall.quiet_dump(reader)["notifications"] == ["Ann came in."]
+    assert hall.quiet_dump(reader)["notifications"] == ["Guest came in."]
     ha.clear()
     ha.call("button.press", entity_id="button.front_open")
     wait_for_a_pulse()

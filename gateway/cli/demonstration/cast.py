@@ -20,7 +20,7 @@ class TagRole(NamedTuple):
 # The configuration leaves this one out, so that the visitor has a reader to find.
 SPARE = "spare"
 READERS = {
-    "door": ReaderRole("gis", "It opens for Ada, but not for her clone or the stranger.", "member"),
+    "door": ReaderRole("gis", "It opens for the member, not the clone or the stranger.", "member"),
     "store": ReaderRole(
         "gis", "Tap a member's fob and then a tool to lend it. A tool alone is returned.", "member"
     ),
@@ -33,10 +33,10 @@ READERS = {
 CONFIGURED = sorted(READERS.keys() - {SPARE})
 
 TAGS = {
-    "member": TagRole("ntag424", "040DE300000005", "Ada's fob"),
-    "clone": TagRole("ntag424", "040DE300000005", "A clone of Ada's fob"),
+    "member": TagRole("ntag424", "040DE300000005", "The member's fob"),
+    "clone": TagRole("ntag424", "040DE300000005", "A clone of the member's fob"),
     "stranger": TagRole("ntag213", "040DE300000006", "A stranger's tag"),
-    "cleaner": TagRole("ntag213", "040DE300000007", "Ben's fob, for weekday mornings"),
+    "cleaner": TagRole("ntag213", "040DE300000007", "The cleaner's fob, for weekday mornings"),
     "drill": TagRole("ntag213", "040DE300000008", "The drill"),
     "ladder": TagRole("ntag213", "040DE300000009", "The ladder"),
     "fob": TagRole("icode-slix", "E00401500DE30002", "Demo fob"),
@@ -47,11 +47,11 @@ TAGS = {
 }
 _NAMED_IN_THE_FILE = ("label", "fob", "card", "sticker")
 
-# Ada is missing here, since the tour enrols her fob at a reader.
+# The member is missing here, since the tour enrols that fob at a reader.
 ENTRIES: dict[str, Table] = {
     "fob": {"name": "Demo fob", "groups": ["members"]},
     "card": {"name": "Demo card", "groups": ["members"]},
-    "cleaner": {"name": "Ben", "groups": ["cleaners"]},
+    "cleaner": {"name": "Cleaner", "groups": ["cleaners"]},
     "drill": {"name": "Drill", "groups": ["tools"], "attributes": {"shelf": "A1"}},
     "ladder": {"name": "Ladder", "groups": ["tools"], "attributes": {"shelf": "B4"}},
 }

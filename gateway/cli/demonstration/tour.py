@@ -113,12 +113,14 @@ class Tour:
 
     def _show_door(self, client: Client) -> None:
         is_secure = find_spec("cryptography") is not None
-        self._heading(f"Ada's fob is enrolled{', and gets keys of its own' if is_secure else ''}.")
+        self._heading(
+            f"The member's fob is enrolled{', and gets keys of its own' if is_secure else ''}."
+        )
         self._present(client, "kitchen", "member")
-        entry = {"uid": TAGS["member"].uid, "name": "Ada", "groups": ["members"]}
+        entry = {"uid": TAGS["member"].uid, "name": "Member", "groups": ["members"]}
         self._ask("kitchen", "enrol", secure=is_secure, **entry)
         self._remove(client, "kitchen", "member")
-        self._heading("At the door: Ada, a stranger, and a clone that has the UID of Ada's fob.")
+        self._heading("At the door: the member, a stranger, and a clone of the member's fob.")
         if not is_secure:
             note = "The clone gets in too, since secure tags need: pip install '.[secure]'"
             display.say(self._console, note, style="yellow")
@@ -126,7 +128,7 @@ class Tour:
             self._tap(client, "door", tag)
 
     def _show_loan(self, client: Client) -> None:
-        self._heading("At the tool store, Ada borrows the drill.")
+        self._heading("At the tool store, the member borrows the drill.")
         for tag in ("member", "drill"):
             self._tap(client, "store", tag)
 

@@ -45,7 +45,7 @@ export function importFile() {
   const choosing = form(
     { verb: "Preview", submit: showPreview, cancel: dialog.close },
     h("p", "Save your spreadsheet as CSV. Its first row names the columns, like this:"),
-    h("pre", "uid,name,groups\n04A1B2C3D4E5F6,Ada,members"),
+    h("pre", "uid,name,groups\n04A1B2C3D4E5F6,Fob 1,members"),
     field("File", file, "Nothing changes until you have seen the preview."),
     field("Remove the tags that are not in the file", replace),
   );
