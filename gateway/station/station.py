@@ -30,7 +30,8 @@ log = structlog.get_logger()
 
 RECONNECT_S = 0.5
 GIVE_UP_S = 1.0  # how long exchanges may go on failing after the first one did
-LONGEST_WAIT_S = 2.0  # a reader's thread wakes this often, so that the watchdog sees progress
+# A standstill shows only by how much it outlasts a wait, so a longer one would hide more of it.
+LONGEST_WAIT_S = 1.0
 DECISION_S = 0.02
 HEALTH_S = 1.0  # counters are published at most this often
 

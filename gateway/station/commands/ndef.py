@@ -37,11 +37,13 @@ class RecordFields(Fields):
                 'must be type "text" with text, type "uri" with uri, '
                 "or a MIME or external type with data"
             )
-        encode([record])
+        check_record(record)
         return self
 
     def as_record(self) -> Record:
-        return self.model_dump(exclude_none=True)
+        data = None if self.data is None else to_hex(self.data)
+        fields = {"type": self.type, "text": self.text, "uri": self.uri, "data": data}
+        return {key: value for key, value in fields.items() if value is not None}
 
 
 def _as_list(value: object) -> object:
