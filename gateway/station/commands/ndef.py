@@ -6,11 +6,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gateway.basics.errors import Code, CommandError
 from gateway.basics.permissions import Permission
+from gateway.basics.text import to_hex
 from gateway.basics.values import ExactText, Fields, Flag, Hex, Text
 from gateway.station.command import Command, Outcome, TagRequest
 from gateway.station.commands.context import Context
 from gateway.tags.ndef.message import Consent, make_read_only, read_records, write_records
-from gateway.tags.ndef.records import Record, decode, encode
+from gateway.tags.ndef.records import Record, check_record, decode, encode
 from gateway.tags.ndef.tag_id import forms_for
 from gateway.tags.ndef.uri import with_scheme
 

@@ -35,6 +35,11 @@ def encode(records: Sequence[Record]) -> bytes:
     return b"".join(ndef.message_encoder([_from_json(record) for record in records]))
 
 
+def check_record(record: Record) -> None:
+    """Raises as `encode` would, at a fraction of its cost."""
+    _from_json(record)
+
+
 def _as_json(record: RawRecord) -> Record:
     name = _name(record)
     # A text or URI that cannot be understood is given as data, and costs no other record.
