@@ -7,7 +7,7 @@ NEEDS := sh .ci/install-missing
 # The tools that check the web page. The page itself needs no Node.
 PAGE_TOOLS := $(CURDIR)/.venv-node/node_modules/.bin
 
-.PHONY: install uninstall demo test test-web test-ha lint bench chaos fuzz clean
+.PHONY: install uninstall demo test test-install test-web test-ha lint bench chaos fuzz clean
 
 demo: $(VENV)/.demo
 	$(BIN)/rfid-gateway demo $(ARGS)
@@ -19,6 +19,11 @@ test: $(VENV)/.test
 	$(NEEDS) test
 	$(BIN)/pytest --collect-only $(ARGS) >/dev/null 2>&1 || true
 	$(BIN)/pytest -q -n $(JOBS) --dist loadgroup $(ARGS)
+
+# Installing from scratch, in each way that users do.
+test-install: $(VENV)/.test
+	$(NEEDS) test
+	$(BIN)/pytest -q -n 4 tests/install $(ARGS)
 
 # The page in a real Chromium.
 test-web: $(VENV)/.test $(VENV)/.browser .venv-node/.built

@@ -59,7 +59,7 @@ def refused_keys(action, *arguments):
 
 
 def test_without_edit_config_or_with_the_token_nothing_reaches_the_file(web):
-    guarded = [(m, path) for m, path in every_route() if "settings" in path or "backup" in path]
+    guarded = [r for r in every_route() if r[1].startswith(("/api/settings", "/api/backup"))]
     assert len(guarded) >= 6
     web.start()
     for client in (web.browser(), web.script):
