@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -28,6 +29,7 @@ T = TypeVar("T")
 
 WRITE_AFTER_S = 1.5  # which leaves the disk half a second, for the 2 s that the docs state
 FULL_BATCH = 500  # this many are written at once, without that wait
+RECORDS_A_TURN = 4
 MOST_WAITING = 5000
 MOST_IMPORTS_WAITING = 8
 RETRY_S = 10.0
@@ -60,6 +62,15 @@ class _Thread:
                 except Exception as error:
                     future.set_exception(error)
             del job, future, work  # so that a batch is freed while the thread is idle
+
+
+def _take_batch(records: Iterator[Record]) -> list[Record]:
+    """Making records is all Python. So it lets go of the GIL often, or a door would wait for it."""
+    batch: list[Record] = []
+    while len(batch) < FULL_BATCH and (few := list(islice(records, RECORDS_A_TURN))):
+        batch += few
+        time.sleep(1e-6)
+    return batch
 
 
 class Writer:
@@ -215,7 +226,7 @@ class Writer:
     async def _write_of_import(self) -> None:
         def write(records: Iterator[Record]) -> bool:
             try:
-                self._of_import = self._of_import or list(islice(records, FULL_BATCH))
+                self._of_import = self._of_import or _take_batch(records)
             except DATABASE_ERRORS as error:
                 log.error(f"the history lacks part of an import: {cause_of(error)}")
             if not self._of_import:

@@ -11,6 +11,7 @@ from gateway.taglist.entry import Entry
 from gateway.taglist.store import PLACEHOLDERS, SCHEMA, TABLE, from_row, to_row
 from gateway.tags.ids import parse_number, parse_uid
 
+FEW = 5000
 _ORDERS = {"name": ("sort_name", "kind", "value"), "key": ("kind", "value")}
 _COLUMN_NUMBERS = {"kind": 0, "value": 1, "sort_name": 13}
 
@@ -59,7 +60,12 @@ def read_page(database: sqlite3.Connection, query: Query) -> Page:
         conditions.append(f"({', '.join(columns)}) {'<' if backwards else '>'} ({marks})")
         values += _read_cursor(query.after, len(columns))
     order = ", ".join(f"{column} {'DESC' if backwards else 'ASC'}" for column in columns)
-    select = f"{_select('*, 0', '*, 1', conditions)} ORDER BY {order} LIMIT ?"
+    select = _select("*, 0", "*, 1", conditions)
+    if total is not None and total <= FEW:
+        # To walk the whole index for a few matches is much slower than to find and then sort them.
+        # A LIMIT, even this one that limits nothing, keeps SQLite from merging the two queries.
+        select = f"SELECT * FROM ({select} LIMIT -1)"
+    select += f" ORDER BY {order} LIMIT ?"
     rows = database.execute(select, [*values * 2, query.limit + 1]).fetchall()
     shown, cursor = rows[: query.limit], None
     if len(rows) > query.limit:

@@ -5,7 +5,7 @@ It has a write-ahead log, so that a reader's thread can look a tag up while an i
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -46,6 +46,7 @@ SCHEMA = f"""
     CREATE INDEX IF NOT EXISTS tracked ON entries (track) WHERE track
 """
 PLACEHOLDERS = f"({', '.join('?' * 16)})"
+_BY_KEY = "SELECT * FROM entries WHERE kind = ? AND value = ?"
 
 Row = tuple[Any, ...]
 
@@ -107,16 +108,17 @@ class Store:
         self.database.close()
 
     def get(self, key: TagKey) -> Entry | None:
-        query = "SELECT * FROM entries WHERE kind = ? AND value = ?"
-        rows = self.database.execute(query, key).fetchall()
+        rows = self.database.execute(_BY_KEY, key).fetchall()
         return from_row(rows[0]) if rows else None
 
-    def find(self, keys: Iterable[TagKey]) -> Entry | None:
+    def find(self, keys: Sequence[TagKey]) -> Entry | None:
         """The entry of a tag that may be listed under any of these keys.
 
         Of several, the strictest counts, so that a second entry is no way round the first.
         """
-        entries = [entry for key in keys if (entry := self.get(key))]
+        query = " UNION ALL ".join([_BY_KEY] * len(keys))
+        rows = self.database.execute(query, [part for key in keys for part in key]).fetchall()
+        entries = [from_row(row) for row in rows]
         if len(entries) <= 1:
             return next(iter(entries), None)
         strictest = max(entries, key=lambda entry: (entry.secure, entry.has_dates))

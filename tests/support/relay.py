@@ -18,6 +18,7 @@ class Relay:
         self._upstream = ("127.0.0.1", upstream_port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
+        self.takes_one_client = True
         self.swallows_replies = False
         self.swallow_after = None  # bytes from the client that set `swallows_replies`, once
         self.swallowed = b""
@@ -72,7 +73,7 @@ class Relay:
         self._peers |= {client: upstream, upstream: client}
         self._clients.add(client)
         # A serial server takes one client, and would otherwise cling to the one that stalled.
-        for earlier in self._clients - {client}:
+        for earlier in self._clients - {client} if self.takes_one_client else ():
             self._hang_up(earlier)
 
     def _forward(self, source):

@@ -208,6 +208,7 @@ def _outbox(rig: Rig) -> Iterator[tuple[str, Delivered]]:
 
 def _starting_proxy(rig: Rig) -> Iterator[tuple[str, Delivered]]:
     with Relay(rig.broker_port) as proxy:
+        proxy.takes_one_client = False  # the gateway asks for MQTT 5 on a second connection
         proxy.hangs_up_on = lambda data: b"MQTT\x05" in data
         program = Scene(rig, {"mqtt": {"port": proxy.port}}).program
         proxy.hangs_up_on = lambda data: False
