@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 # Making this many rows holds the GIL for well under a millisecond. SQLite then frees it, so the
 # loop never waits longer. With one row a statement, a busy loop would starve this thread instead.
-ROWS_A_STATEMENT = 16
+ROWS_A_STATEMENT = 4
 MOST_PRUNED_AT_ONCE = 2000
 ERASE_PATIENCE_MS = 60_000  # for a search or a backup that still reads the old pages
 
