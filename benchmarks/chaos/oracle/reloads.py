@@ -31,5 +31,8 @@ def _tells_of_a_stop(ledger: Ledger, heard: Heard) -> bool:
     result = json.loads(heard.payload)
     code, request = result.get("error", {}).get("code"), ledger.requests.get(result.get("id"))
     if code == "cancelled":
-        return not (request and request.behind)  # a failed write cancels the lock behind it
+        cancels = (other for other in ledger.requests.values() if other.command == "cancel")
+        was_asked_for = any(other.fields.get("target") == result.get("id") for other in cancels)
+        # A failed write cancels the lock behind it.
+        return not (was_asked_for or (request and request.behind))
     return code in ("reader_offline", "unknown_reader")
