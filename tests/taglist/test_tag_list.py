@@ -278,5 +278,5 @@ def test_a_tag_with_two_entries_is_valid_only_within_the_dates_of_both(tmp_path)
     with closing(Store(tmp_path / "tags.sqlite3")) as store:
         store.put(Entry(keys[0], valid_from="2027-02-01", valid_until="2027-12-31"))
         store.put(Entry(keys[1], valid_from="2027-01-01", valid_until="2027-03-01T12:00:00"))
-        found = [store.find(order) for order in (keys, reversed(keys))]
+        found = [store.find(order) for order in (keys, keys[::-1])]
     assert {(e.valid_from, e.valid_until) for e in found} == {("2027-02-01", "2027-03-01T12:00:00")}
