@@ -1,6 +1,7 @@
 """What the NTAG 424 DNA and the DESFire share: native commands in APDUs, and NDEF files."""
 
 import os
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ def ndef_files(size: int, longest_read: int, longest_write: int) -> dict[int, Is
     }
 
 
-class NxpCard(TypeACard):
+class NxpCard(TypeACard, ABC):
     """A subclass fills `handlers`. One that sets `next_frame` is answered with status AF.
 
     `iso_files` are those of the NDEF application, if there is one. `overheard` has the latest
@@ -68,11 +69,11 @@ class NxpCard(TypeACard):
         self._iso_file: IsoFile | None = None
 
     @property
-    def is_authenticated(self) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def is_authenticated(self) -> bool: ...
 
-    def end_authentication(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def end_authentication(self) -> None: ...
 
     def end_session(self) -> None:
         super().end_session()
